@@ -1,0 +1,66 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import ts from 'typescript-eslint';
+
+// The folders of src/, top down. A folder may import only from the rows below its own.
+const layers = [
+  ['cli'],
+  ['web', 'sidecar', 'images'],
+  ['schedule'],
+  ['run'],
+  ['render'],
+  ['apply'],
+  ['health', 'notify', 'metrics'],
+  ['waybill'],
+  ['git'],
+  ['kube'],
+  ['system'],
+];
+
+// The sidecar loads no Kubernetes code.
+const sidecarMayImport = ['sidecar', 'git', 'system'];
+
+const layerRules = layers.flatMap((row, depth) =>
+  row.map((folder) => {
+    const refused =
+      folder === 'sidecar'
+        ? layers.flat().filter((name) => !sidecarMayImport.includes(name))
+        : layers.slice(0, depth + 1).flat();
+    const names = [...refused.filter((name) => name !== folder), 'main\\.js'].join('|');
+    const pattern = { regex: `^(\\.\\./)+(${names})(/|$)`, message: 'Imports point down the layers only.' };
+    return {
+      files: [`src/${folder}/**`],
+      rules: { 'no-restricted-imports': ['error', { patterns: [pattern] }] },
+    };
+  }),
+);
+
+export default defineConfig(
+  { ignores: ['dist'] },
+  js.configs.recommended,
+  { files: ['**/*.ts'], extends: [ts.configs.recommended] },
+  {
+    files: ['src/**/*.ts'],
+    extends: [ts.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      complexity: ['error', 16],
+      'max-depth': ['error', 4],
+      'max-lines': ['error', 320],
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+    },
+  },
+  {
+    files: ['src/**/*.ts'],
+    ignores: ['src/main.ts', 'src/cli/**'],
+    rules: {
+      'no-restricted-properties': [
+        'error',
+        { object: 'process', property: 'env', message: 'Only cli/ reads the environment.' },
+        { object: 'process', property: 'argv', message: 'Only cli/ reads arguments.' },
+      ],
+    },
+  },
+  layerRules,
+);

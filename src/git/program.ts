@@ -1,0 +1,95 @@
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { type ChildResult, type Environment, runChild } from '../system/child.js';
+import { Failure } from '../system/failure.js';
+import { withPrivateFolder } from '../system/private-folder.js';
+import { oneLine, truncate } from '../system/text.js';
+import { type GitAccess, type GitConfig, prepareAccess } from './access.js';
+import { hideUrlCredentials } from './url.js';
+
+export interface GitSetup {
+  /** The variables that git inherits. */
+  env: Environment;
+  /** Where private folders are made. */
+  scratch: string;
+  access: GitAccess;
+  /** Settings on top of ours; the last one of a key wins. */
+  config?: GitConfig;
+  program?: string;
+}
+
+export interface GitCall {
+  cwd?: string;
+  input?: string | Buffer;
+  env?: Environment;
+}
+
+/** The git program, set up with credentials and with none of the machine's own settings. */
+export interface Git {
+  /** Standard output without its last line end. A non-zero exit throws a `GitFailed` with git's masked words. */
+  run(args: readonly string[], call?: GitCall): Promise<string>;
+  /** For a caller that reads the exit status itself. `stderr` is masked. */
+  attempt(args: readonly string[], call?: GitCall): Promise<ChildResult>;
+}
+
+const presets: GitConfig = [
+  // A mounted repository belongs to another user. Git takes this key from a file only.
+  ['safe.directory', '*'],
+  ['gc.auto', '0'],
+  ['gc.autoDetach', 'false'],
+  ['maintenance.auto', 'false'],
+  ['init.defaultBranch', 'main'],
+];
+
+/** Gives `work` a git whose keys and settings exist only until it returns. The signal ends every call. */
+export function withGit<T>(setup: GitSetup, signal: AbortSignal, work: (git: Git) => Promise<T>): Promise<T> {
+  return withPrivateFolder(setup.scratch, async (folder) => {
+    const access = await prepareAccess(setup.access, folder, signal);
+    const settings = join(folder, 'config');
+    await writeFile(settings, formatConfig([...presets, ...access.config, ...(setup.config ?? [])]));
+    const env = {
+      ...setup.env,
+      ...access.env,
+      HOME: folder,
+      LC_ALL: 'C',
+      GIT_CONFIG_GLOBAL: settings,
+      GIT_CONFIG_NOSYSTEM: 'true',
+      GIT_TERMINAL_PROMPT: '0',
+    };
+    const attempt: Git['attempt'] = async (args, call = {}) => {
+      const result = await runChild(setup.program ?? 'git', args, {
+        ...call,
+        env: { ...env, ...call.env },
+        signal,
+      });
+      return { ...result, stderr: mask(result.stderr, access.secrets) };
+    };
+    const run: Git['run'] = async (args, call) => {
+      const { code, stdout, stderr } = await attempt(args, call);
+      if (code === 0) return stdout.toString().replace(/\n$/, '');
+      const verb = args.find((arg) => /^[a-z][a-z-]*$/.test(arg)) ?? '';
+      throw new Failure(
+        'GitFailed',
+        `git ${verb} failed: ${truncate(oneLine(stderr), 2000) || `exit ${code}`}`,
+      );
+    };
+    return work({ run, attempt });
+  });
+}
+
+function mask(text: string, secrets: readonly string[]): string {
+  const masked = secrets.reduce((rest, secret) => (secret ? rest.replaceAll(secret, '***') : rest), text);
+  return hideUrlCredentials(masked);
+}
+
+function formatConfig(config: GitConfig): string {
+  const quote = (text: string): string => `"${text.replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n')}"`;
+  const entries = config.map(([key, value]) => {
+    const [, section, subsection, name] = /^([a-z\d-]+)(?:\.(.*))?\.([a-z][a-z\d-]*)$/i.exec(key) ?? [];
+    if (!section || !name) {
+      throw new Failure('BadGitConfig', `${JSON.stringify(hideUrlCredentials(key))} is not a git config key`);
+    }
+    return `[${section}${subsection === undefined ? '' : ` ${quote(subsection)}`}]\n${name} = ${quote(value)}\n`;
+  });
+  return entries.join('');
+}

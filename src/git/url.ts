@@ -1,0 +1,37 @@
+import { posix } from 'node:path';
+import type { Credential } from './access.js';
+
+/** True for what git reads from this machine's disk: a path or a `file://` URL. */
+export function isLocalRemote(remote: string): boolean {
+  return remote.startsWith('file://') || !/^[^/]+:/.test(remote);
+}
+
+/** Takes the user and password out of an HTTP(S) URL, so that they reach neither argv nor a message. */
+export function splitCredential(remote: string): { url: string; credential?: Credential } {
+  const match = /^(https?:\/\/)([^/]*)@(.*)$/is.exec(remote);
+  if (!match) return { url: remote };
+  const [, scheme = '', userinfo = '', rest = ''] = match;
+  const [username = '', ...password] = userinfo.split(':').map(percentDecode);
+  const url = scheme + rest;
+  return { url, credential: { url, username, password: password.join(':') } };
+}
+
+function percentDecode(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+/** Masks the user and password of every HTTP(S) URL in a text, and the password of any other URL. */
+export function hideUrlCredentials(text: string): string {
+  return text.replace(/(https?:\/\/)[^/\s]*@/gi, '$1***@').replace(/(:\/\/[^/\s:@]*:)[^/\s]*@/g, '$1***@');
+}
+
+/** A submodule's URL, with `./` and `../` resolved against its superproject's as git does. */
+export function resolveSubmoduleUrl(url: string, superproject: string): string {
+  if (!/^\.\.?\//.test(url)) return url;
+  const [, host = '', path = ''] = /^([a-z+]+:\/\/[^/]*|[^/]+:)?(.*)$/is.exec(superproject) ?? [];
+  return host + posix.join(path, url);
+}

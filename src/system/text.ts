@@ -1,0 +1,47 @@
+import { Failure } from './failure.js';
+
+const marks = [
+  { bytes: [0xff, 0xfe, 0, 0], encoding: 'utf-32' },
+  { bytes: [0, 0, 0xfe, 0xff], encoding: 'utf-32' },
+  { bytes: [0xff, 0xfe], encoding: 'utf-16le' },
+  { bytes: [0xfe, 0xff], encoding: 'utf-16be' },
+];
+
+/**
+ * The text of a file that a person saved: UTF-8, or UTF-16 with a byte-order mark, which is dropped.
+ * Any other encoding is refused by `name`, since a guess would change values in silence.
+ */
+export function decodeText(bytes: Buffer, name: string): string {
+  const encoding =
+    marks.find((mark) => mark.bytes.every((byte, at) => bytes[at] === byte))?.encoding ?? 'utf-8';
+  const refuse = (where: string, cause: string): Failure =>
+    new Failure('BadEncoding', `${where}: ${cause}; save the file as UTF-8`);
+  if (encoding === 'utf-32') throw refuse(name, 'the text is UTF-32');
+  if (encoding === 'utf-8' && bytes.includes(0)) {
+    throw refuse(name, 'it holds NUL bytes, so it is binary, or UTF-16 without a byte-order mark');
+  }
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    const lossy = new TextDecoder(encoding).decode(bytes);
+    const line = lossy.slice(0, lossy.indexOf('\uFFFD')).split('\n').length;
+    throw refuse(
+      `${name}:${line}`,
+      `the text is not valid ${encoding.toUpperCase()} (Latin-1 or a Windows code page?)`,
+    );
+  }
+}
+
+/** At most `limit` characters, ending in an ellipsis if any were cut. */
+export function truncate(text: string, limit: number): string {
+  return text.length <= limit ? text : `${text.slice(0, limit - 1).replace(/[\uD800-\uDBFF]$/, '')}…`;
+}
+
+export function oneLine(text: string): string {
+  return text.replace(/\s+/g, ' ').trim();
+}
+
+/** `1 object`, `2 objects`. */
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
