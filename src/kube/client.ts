@@ -1,0 +1,209 @@
+import http, { type IncomingMessage } from 'node:http';
+import https from 'node:https';
+import { Failure, codeOf, messageOf } from '../system/failure.js';
+import { valueAt } from '../system/record.js';
+import { oneLine, truncate } from '../system/text.js';
+import { abortReason, abortable, pause, withDeadline } from '../system/time.js';
+import type { Transport } from './cluster.js';
+
+/** The API server answered, and refused. */
+export class ApiError extends Failure {
+  constructor(
+    readonly status: number,
+    reason: string,
+    message: string,
+  ) {
+    super(reason, message);
+  }
+}
+
+export function hasStatus(error: unknown, ...statuses: number[]): boolean {
+  return error instanceof ApiError && statuses.includes(error.status);
+}
+
+export interface Call {
+  signal?: AbortSignal | undefined;
+  query?: Record<string, string | undefined>;
+  /** A string is sent as it is, anything else as JSON. */
+  body?: unknown;
+  contentType?: string;
+  accept?: string;
+}
+
+export type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
+
+export interface Listing<T> {
+  items: T[];
+  resourceVersion: string;
+}
+
+export const mergePatch = 'application/merge-patch+json';
+
+const requestTimeoutMs = 70_000; // The server gives up after 60 s, with a better message than ours.
+const attempts = 5;
+
+/** JSON calls to the API server as one identity. Replies are trusted to have the type that the caller names. */
+export class KubeClient {
+  private readonly server: URL;
+
+  constructor(
+    server: string,
+    private readonly transport: Transport,
+    private readonly token?: string,
+  ) {
+    this.server = new URL(server);
+  }
+
+  /** A client that shares these connections and sends `token`. Use it on a transport that has no credential. */
+  withToken(token: string): KubeClient {
+    return new KubeClient(this.server.href, this.transport, token);
+  }
+
+  get<T>(path: string, call: Call = {}): Promise<T> {
+    return this.request('GET', path, call);
+  }
+
+  /** The object, or undefined if there is none. */
+  async find<T>(path: string, call: Call = {}): Promise<T | undefined> {
+    try {
+      return await this.get<T>(path, call);
+    } catch (error) {
+      if (hasStatus(error, 404)) return undefined;
+      throw error;
+    }
+  }
+
+  /** Every item of a collection, page by page. `keep` reduces each item before the next page is read. */
+  async list<T, Kept = T>(path: string, call: Call = {}, keep?: (item: T) => Kept): Promise<Listing<Kept>> {
+    type Page = { items: T[] | null; metadata: { resourceVersion: string; continue?: string } };
+    const items: Kept[] = [];
+    for (let next: string | undefined; ;) {
+      const page = await this.get<Page>(path, {
+        ...call,
+        query: { limit: '250', ...call.query, continue: next },
+      });
+      // Without `keep`, Kept is T.
+      for (const item of page.items ?? []) items.push(keep ? keep(item) : (item as unknown as Kept));
+      next = page.metadata.continue;
+      if (!next) return { items, resourceVersion: page.metadata.resourceVersion };
+    }
+  }
+
+  /** Sends a call, again if the server asks for that or a kept-alive connection had gone stale. */
+  request<T>(method: Method, path: string, call: Call = {}): Promise<T> {
+    const deadline = { ms: requestTimeoutMs, what: `${method} ${path}`, parent: call.signal };
+    return withDeadline(deadline, async (signal) => {
+      for (let attempt = 1; ; attempt++) {
+        const response = await this.open(method, path, { ...call, signal });
+        const body = await this.readBody(response, signal);
+        const status = response.statusCode ?? 0;
+        if (status >= 200 && status < 300) return parseReply(body, path) as T;
+        const retryAfter = Number(response.headers['retry-after'] ?? (status === 429 ? 1 : NaN));
+        if (attempt === attempts || Number.isNaN(retryAfter)) throw apiError(status, body);
+        await pause(Math.min(retryAfter, 10) * 1000, signal);
+      }
+    });
+  }
+
+  /** The JSON lines of a streamed reply, until it ends or the signal aborts. */
+  async *stream<T>(path: string, call: Call & { signal: AbortSignal }): AsyncGenerator<T> {
+    const response = await this.open('GET', path, call);
+    if (response.statusCode !== 200) {
+      throw apiError(response.statusCode ?? 0, await this.readBody(response, call.signal));
+    }
+    let partial = '';
+    for await (const chunk of response.setEncoding('utf8') as AsyncIterable<string>) {
+      const lines = (partial + chunk).split('\n');
+      partial = lines.pop() ?? '';
+      for (const line of lines) if (line) yield parseReply(line, path) as T;
+    }
+  }
+
+  private async open(
+    method: Method,
+    path: string,
+    call: Call & { signal: AbortSignal },
+  ): Promise<IncomingMessage> {
+    const { signal } = call;
+    const { agent, auth, headers } = await abortable(this.transport(), signal);
+    const query = Object.entries(call.query ?? {}).filter((pair): pair is [string, string] => !!pair[1]);
+    const search = query.length > 0 ? `?${new URLSearchParams(query).toString()}` : '';
+    const body =
+      call.body === undefined || typeof call.body === 'string' ? call.body : JSON.stringify(call.body);
+    const options = {
+      method,
+      agent,
+      auth,
+      signal,
+      path: this.server.pathname.replace(/\/$/, '') + path + search,
+      headers: {
+        ...(headers as http.OutgoingHttpHeaders), // A transport never gives the array form.
+        'user-agent': 'kube-applier',
+        accept: call.accept ?? 'application/json',
+        ...(this.token !== undefined && { authorization: `Bearer ${this.token}` }),
+        ...(body !== undefined && {
+          'content-type': call.contentType ?? 'application/json',
+          'content-length': Buffer.byteLength(body),
+        }),
+      },
+    };
+    const send = (): Promise<IncomingMessage> =>
+      new Promise((resolve, reject) => {
+        let answered = false;
+        const request = (this.server.protocol === 'http:' ? http : https).request(this.server, options);
+        request.on('response', (response) => {
+          answered = true;
+          resolve(response);
+        });
+        request.on('error', (error) => {
+          if (answered) return;
+          if (request.reusedSocket && codeOf(error) === 'ECONNRESET') resolve(send());
+          else reject(this.unreachable(error, signal));
+        });
+        request.end(body);
+      });
+    return send();
+  }
+
+  private async readBody(response: IncomingMessage, signal: AbortSignal): Promise<string> {
+    const chunks: Buffer[] = [];
+    try {
+      for await (const chunk of response as AsyncIterable<Buffer>) chunks.push(chunk);
+    } catch (error) {
+      throw this.unreachable(error, signal);
+    }
+    return Buffer.concat(chunks).toString();
+  }
+
+  private unreachable(error: unknown, signal: AbortSignal): Error {
+    if (signal.aborted) return abortReason(signal);
+    return new Failure(
+      'ClusterUnreachable',
+      `cannot reach the API server ${this.server.origin}: ${messageOf(error)}`,
+    );
+  }
+}
+
+function parseReply(body: string, path: string): unknown {
+  try {
+    return JSON.parse(body);
+  } catch {
+    // The parser's own message quotes the reply, which may be a Secret.
+    throw new Failure('ClusterUnreachable', `the reply to ${path} is not JSON`);
+  }
+}
+
+function apiError(status: number, body: string): ApiError {
+  let reply: unknown;
+  try {
+    reply = JSON.parse(body);
+  } catch {
+    // A proxy in front of the server answers in plain text.
+  }
+  const [reason, message] = [valueAt(reply, 'reason'), valueAt(reply, 'message')];
+  return new ApiError(
+    status,
+    typeof reason === 'string' && /^[A-Za-z]+$/.test(reason) ? reason : 'ApiError',
+    typeof message === 'string' ? message : `HTTP ${status} ${truncate(oneLine(body), 200)}`,
+  );
+}

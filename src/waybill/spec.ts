@@ -1,0 +1,74 @@
+import { z } from 'zod';
+
+// One schema gives the types, the operator's own validation and the CRD in crds/.
+
+const secretRef = z.object({
+  name: z.string().describe('Name of the Secret. Empty means no Secret.'),
+  namespace: z.string().optional().describe("Namespace of the Secret. Empty means the Waybill's own."),
+});
+export type SecretRef = z.infer<typeof secretRef>;
+
+const seconds = z.int('must be a whole number of seconds').min(1, 'must be at least 1 (seconds)');
+const globs = z.array(z.string().max(1024)).max(256).optional();
+const noParent = 'must not contain ".."';
+
+export const specSchema = z.object({
+  autoApply: z.boolean().default(true).describe('When false, only forced runs happen.'),
+  delegateServiceAccountName: z
+    .string()
+    .optional()
+    .describe('ServiceAccount to run as, with a short-lived token. It takes the place of the token Secret.'),
+  delegateServiceAccountSecretRef: z
+    .string()
+    .min(1)
+    .default('kube-applier-delegate-token')
+    .describe('Secret of type kubernetes.io/service-account-token, in this namespace, whose token runs use.'),
+  dependsOn: z
+    .array(z.string().min(1).max(63))
+    .max(64)
+    .optional()
+    .describe('Namespaces whose Waybills must be Ready before this one runs.'),
+  dryRun: z.boolean().default(false).describe('Runs are server-side dry runs and change nothing.'),
+  exclude: globs.describe(
+    "Globs, relative to the Waybill's folder, of files to leave out. It wins over include.",
+  ),
+  gitSSHSecretRef: secretRef
+    .optional()
+    .describe('Secret with SSH keys (items key_*) and an optional known_hosts, for remote kustomize bases.'),
+  include: globs.describe("Globs, relative to the Waybill's folder, of the files to apply. Empty means all."),
+  prune: z.boolean().default(true).describe('Delete objects that were applied and have left git.'),
+  pruneBlacklist: z
+    .array(z.string())
+    .optional()
+    .describe('Kinds never to prune, as group/version/Kind. The core group is core.'),
+  pruneClusterResources: z.boolean().default(false).describe('Prune cluster-scoped objects too.'),
+  pruneLimit: z
+    .union(
+      [z.int().min(0), z.string().regex(/^(\d{1,9}|(100|\d{1,2})%)$/)],
+      'must be a count or a percentage',
+    )
+    .optional()
+    .describe('A count, or a percentage such as 25%. A run that would delete more waits for confirmation.'),
+  repositoryPath: z
+    .string()
+    .max(1024)
+    .regex(/^(\/?[\w.-]+(\/[\w.-]+)*\/?)?$/, 'may hold only letters, digits, ".", "_", "-" and "/"')
+    .refine((path) => !path.split('/').includes('..'), noParent)
+    .meta({
+      'x-kubernetes-validations': [{ rule: "!('/' + self + '/').contains('/../')", message: noParent }],
+    })
+    .optional()
+    .describe("Folder to apply, relative to -repo-path. Empty means the namespace's name."),
+  runInterval: seconds.default(3600).describe('Seconds from the start of one run to the next scheduled one.'),
+  runTimeout: seconds.default(900).describe('Seconds after which a run is stopped and fails.'),
+  serverSideApply: z.boolean().default(false).describe('Apply server-side, taking over conflicting fields.'),
+  strongboxKeyringSecretRef: secretRef
+    .optional()
+    .describe('Secret with the items .strongbox_keyring or .strongbox_identity, to decrypt files.'),
+  wait: z.boolean().default(false).describe('Count a commit as deployed only once its objects are ready.'),
+  waitTimeout: seconds
+    .default(600)
+    .describe('Seconds after which a rollout that is not ready counts as failed.'),
+});
+
+export type Spec = z.infer<typeof specSchema>;

@@ -1,0 +1,95 @@
+import { z } from 'zod';
+
+export const runTypes = {
+  scheduled: 'Scheduled run',
+  retry: 'Failed run',
+  commit: 'Git polling run',
+  forced: 'Forced run',
+} as const;
+export type RunType = keyof typeof runTypes;
+
+const time = z.string().meta({ format: 'date-time' });
+
+const lastRun = z.object({
+  command: z.string().describe('The kubectl command, or empty if none was needed.'),
+  commit: z.string().describe('Abbreviated hash of the commit.'),
+  errorMessage: z.string(),
+  finished: time,
+  output: z.string().describe('Errors, warnings, then one line an object. It is capped.'),
+  started: time,
+  success: z.boolean(),
+  type: z.string().meta({ default: 'unknown' }).describe('What caused the run.'),
+});
+
+const condition = z.object({
+  type: z.string(),
+  status: z.enum(['True', 'False', 'Unknown']),
+  reason: z.string(),
+  message: z.string(),
+  lastTransitionTime: time,
+  observedGeneration: z.int().optional(),
+});
+
+const commit = z.object({ hash: z.string(), subject: z.string(), author: z.string(), time });
+
+const objectResult = z.object({
+  id: z.string().describe('kind.group/name'),
+  action: z
+    .string()
+    .describe('created, configured, serverside-applied, unchanged, pruned, failed, kept, held or filtered.'),
+  source: z.string().optional().describe('File in the repository.'),
+  note: z.string().optional().describe('Why it was kept, held or filtered.'),
+  drifted: z.boolean().optional().describe('It had been edited or deleted by hand.'),
+});
+
+const pastRun = z.object({
+  type: z.string(),
+  commit: z.string(),
+  started: time,
+  seconds: z.number(),
+  success: z.boolean(),
+  summary: z.string(),
+});
+
+const requests = z.object({ forceRun: z.string().optional(), confirmPrune: z.string().optional() });
+
+export const statusSchema = z
+  .object({
+    lastRun: lastRun.nullable().describe('The last run.'),
+    observedGeneration: z.int().describe('The generation that the operator last acted on.'),
+    conditions: z
+      .array(condition)
+      .meta({ 'x-kubernetes-list-type': 'map', 'x-kubernetes-list-map-keys': ['type'] })
+      .describe('Ready, Reconciling and, with spec.wait, Healthy.'),
+    commit: commit.describe('The commit of the last run.'),
+    applied: z.string().describe('Full hash of the last commit that was applied without error.'),
+    deployed: z
+      .string()
+      .describe('Full hash of the last commit that is live: applied and, with spec.wait, ready.'),
+    deployedAt: time.describe('When that commit became deployed.'),
+    secondsToDeploy: z.number().describe('Time from that commit to deployed.'),
+    objects: z
+      .array(objectResult)
+      .describe('What the last run did to each object, changes first. It is capped.'),
+    objectCount: z.int().describe('How many objects there were before the cap.'),
+    warnings: z.array(z.string()).describe('Warnings of the last run.'),
+    heldPrune: z
+      .object({ commit: z.string(), count: z.int() })
+      .describe('Deletions past spec.pruneLimit, and the commit to confirm.'),
+    history: z.array(pastRun).describe('The last ten runs, newest first.'),
+    inputs: z
+      .object({ paths: z.array(z.string()), digest: z.string() })
+      .describe(
+        'The paths that the last run read, and their state. A commit that changes none starts no run.',
+      ),
+    requests: requests.describe('Asked for through the page or API of any replica, and not yet served.'),
+    handled: requests.describe('Values of the force-run and confirm-prune annotations that were acted on.'),
+  })
+  .partial();
+
+export type Status = z.infer<typeof statusSchema>;
+export type LastRun = z.infer<typeof lastRun>;
+export type Condition = z.infer<typeof condition>;
+export type ObjectResult = z.infer<typeof objectResult>;
+export type PastRun = z.infer<typeof pastRun>;
+export type Requests = z.infer<typeof requests>;

@@ -1,0 +1,51 @@
+import type { ObjectMeta } from '../kube/objects.js';
+import { Failure } from '../system/failure.js';
+import { type Spec, specSchema } from './spec.js';
+import type { Status } from './status.js';
+
+export const waybillResource = {
+  apiVersion: 'kube-applier.io/v1alpha1',
+  kind: 'Waybill',
+  plural: 'waybills',
+};
+
+export const forceRunAnnotation = 'kube-applier.io/force-run';
+export const confirmPruneAnnotation = 'kube-applier.io/confirm-prune';
+
+/** A Waybill as the API server sends it. An older CRD checks less than ours, so the spec is not trusted. */
+export interface StoredWaybill {
+  metadata: ObjectMeta;
+  spec?: Record<string, unknown>;
+  status?: Status;
+}
+
+export interface Waybill {
+  metadata: ObjectMeta & { namespace: string; generation: number };
+  /** With its defaults. A field that is not valid has its default too, and `invalid` is set. */
+  spec: Spec;
+  status: Status;
+  /** Why the spec must not be run. */
+  invalid?: Failure;
+}
+
+export function readWaybill({ metadata, spec = {}, status = {} }: StoredWaybill): Waybill {
+  const { name, namespace = '', uid, resourceVersion, generation = 0, labels, annotations } = metadata;
+  const kept = { name, namespace, uid, resourceVersion, generation, labels, annotations };
+  const parsed = specSchema.safeParse(spec);
+  if (parsed.success) return { metadata: kept, spec: parsed.data, status };
+
+  const { issues } = parsed.error;
+  const valid = Object.entries(spec).filter(([field]) => !issues.some(({ path }) => path[0] === field));
+  const causes = issues.map(({ path, message }) => `spec.${path.join('.')} ${message}`);
+  return {
+    metadata: kept,
+    spec: specSchema.parse(Object.fromEntries(valid)),
+    status,
+    invalid: new Failure('InvalidSpec', causes.join('; ')),
+  };
+}
+
+/** Of several Waybills in one namespace, only the first by name counts. */
+export function firstByName(waybills: Iterable<Waybill>): Waybill | undefined {
+  return [...waybills].sort((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1))[0];
+}
