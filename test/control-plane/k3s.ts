@@ -1,0 +1,40 @@
+import { K3sContainer } from '@testcontainers/k3s';
+import { load } from 'js-yaml';
+import type { ClusterEntry, UserEntry } from '../../src/kube/cluster.js';
+import { eventually } from '../support/eventually.js';
+import { freePort } from '../support/ports.js';
+import { type ControlPlane, adminClient } from './access.js';
+
+const image = 'rancher/k3s:v1.36.1-k3s1';
+
+/** k3s in a container, with no scheduler, so that Pods stay Pending as on the local control plane. It needs kubectl on PATH. */
+export async function startK3sControlPlane(): Promise<ControlPlane> {
+  const container = await new K3sContainer(process.env.K3S_IMAGE || image)
+    .withCommand([
+      'server',
+      '--disable=traefik,metrics-server,coredns,servicelb,local-storage',
+      '--disable-scheduler',
+    ])
+    .withExposedPorts({ container: 6443, host: await freePort() })
+    .start();
+  const config = load(container.getKubeConfig()) as {
+    clusters: { cluster: ClusterEntry }[];
+    users: { user: UserEntry }[];
+  };
+  const access = {
+    cluster: config.clusters[0].cluster,
+    admin: config.users[0].user,
+    path: process.env.PATH ?? '',
+  };
+  const ready = () =>
+    eventually(() => adminClient(access).get('/api/v1/namespaces/default/serviceaccounts/default'), 120_000);
+  await ready();
+  return {
+    access,
+    async restartApiServer() {
+      await container.restart();
+      await ready();
+    },
+    stop: async () => void (await container.stop()),
+  };
+}

@@ -1,0 +1,126 @@
+import { generateKeyPairSync } from 'node:crypto';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { get } from 'node:https';
+import { join } from 'node:path';
+import { createTransport } from '../../src/kube/cluster.js';
+import { createCertificate } from '../support/certificate.js';
+import { eventually } from '../support/eventually.js';
+import { startProcess, tempFolder } from '../support/owned.js';
+import { freePort } from '../support/ports.js';
+import { type Access, type ControlPlane, adminClient, writeKubeconfig } from './access.js';
+import { binFolder, buildControlPlane } from './build.js';
+
+const auditPolicy = {
+  apiVersion: 'audit.k8s.io/v1',
+  kind: 'Policy',
+  omitStages: ['RequestReceived', 'ResponseStarted'],
+  rules: [{ level: 'Metadata', userGroups: ['system:serviceaccounts'] }, { level: 'None' }],
+};
+
+function start(name: string, flags: Record<string, string | number | boolean>) {
+  return startProcess(
+    join(binFolder, name),
+    Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`),
+  );
+}
+
+/** etcd, kube-apiserver and kube-controller-manager as processes on loopback. There is no kubelet. */
+export async function startLocalControlPlane(): Promise<ControlPlane> {
+  await buildControlPlane();
+  const folder = tempFolder('control-plane');
+  const write = (name: string, text: string | Buffer) => {
+    writeFileSync(join(folder, name), text, { mode: 0o600 });
+    return join(folder, name);
+  };
+  const [clientUrl, peerUrl] = [
+    `http://127.0.0.1:${await freePort()}`,
+    `http://127.0.0.1:${await freePort()}`,
+  ];
+  const port = await freePort();
+  const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'prime256v1' });
+  const accountKey = write('accounts.key', privateKey.export({ type: 'sec1', format: 'pem' }));
+  const serving = createCertificate();
+  const admin = createCertificate('/CN=admin/O=system:masters');
+  const access: Access = {
+    cluster: {
+      server: `https://127.0.0.1:${port}`,
+      'certificate-authority-data': serving.cert.toString('base64'),
+    },
+    admin: {
+      'client-certificate-data': admin.cert.toString('base64'),
+      'client-key-data': admin.key.toString('base64'),
+    },
+    path: `${binFolder}:${process.env.PATH}`,
+    auditLog: join(folder, 'audit.log'),
+  };
+
+  const etcd = start('etcd', {
+    'data-dir': join(folder, 'etcd'),
+    'unsafe-no-fsync': true,
+    'log-level': 'error',
+    'listen-client-urls': clientUrl,
+    'advertise-client-urls': clientUrl,
+    'listen-peer-urls': peerUrl,
+    'initial-advertise-peer-urls': peerUrl,
+    'initial-cluster': `default=${peerUrl}`,
+  });
+  const startApiServer = async () => {
+    const server = start('kube-apiserver', {
+      'etcd-servers': clientUrl,
+      'cert-dir': folder,
+      'tls-cert-file': serving.certFile,
+      'tls-private-key-file': serving.keyFile,
+      'client-ca-file': admin.certFile,
+      'bind-address': '127.0.0.1',
+      'advertise-address': '127.0.0.1',
+      'secure-port': port,
+      'endpoint-reconciler-type': 'none',
+      'authorization-mode': 'RBAC',
+      'service-account-issuer': 'https://kubernetes.default.svc',
+      'service-account-key-file': accountKey,
+      'service-account-signing-key-file': accountKey,
+      'service-cluster-ip-range': '10.96.0.0/16',
+      'audit-policy-file': write('audit.json', JSON.stringify(auditPolicy)),
+      'audit-log-path': access.auditLog!,
+      'audit-log-maxsize': 4096,
+    });
+    await eventually(() => isReady(access), 120_000).catch(() => {
+      throw new Error(`kube-apiserver did not start:\n${etcd.output()}\n${server.output().slice(-4000)}`);
+    });
+    return server;
+  };
+  let apiServer = await startApiServer();
+  const controllers = start('kube-controller-manager', {
+    kubeconfig: writeKubeconfig(access.cluster, access.admin),
+    'secure-port': 0,
+    'leader-elect': false,
+    'service-account-private-key-file': accountKey,
+    'root-ca-file': serving.certFile,
+    'flex-volume-plugin-dir': join(folder, 'volume-plugins'),
+    'kube-api-qps': 500,
+    'kube-api-burst': 500,
+  });
+  // The controller manager fills in the rules of the ClusterRole that delegates are bound to.
+  await eventually(async () => {
+    const role = await adminClient(access).get('/apis/rbac.authorization.k8s.io/v1/clusterroles/admin');
+    return JSON.stringify(role).includes('"deployments"');
+  }, 120_000);
+
+  return {
+    access,
+    async restartApiServer() {
+      await apiServer.stop();
+      apiServer = await startApiServer();
+    },
+    // With a watch open, kube-apiserver takes a minute to obey SIGTERM, so all three are killed.
+    stop: async () => void (await Promise.all([controllers, apiServer, etcd].map((server) => server.stop()))),
+  };
+}
+
+async function isReady({ cluster, admin }: Access): Promise<boolean> {
+  const { agent } = await createTransport(cluster, admin)();
+  const [response] = await once(get(`${cluster.server}/readyz`, { agent }), 'response');
+  response.destroy();
+  return response.statusCode === 200;
+}

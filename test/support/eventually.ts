@@ -1,0 +1,19 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/**
+ * Calls `check` until it neither throws nor gives false, and resolves to what it gave.
+ * The deadline only ends a test that is already lost: it asserts nothing about speed.
+ */
+export async function eventually<T>(check: () => T | Promise<T>, timeoutMs = 60_000): Promise<T> {
+  const deadline = Date.now() + timeoutMs;
+  for (let wait = 20; ; wait = Math.min(wait * 1.5, 200)) {
+    try {
+      const result = await check();
+      if (result === false) throw new Error(`never became true: ${check}`);
+      return result;
+    } catch (error) {
+      if (Date.now() > deadline) throw error;
+    }
+    await sleep(wait);
+  }
+}

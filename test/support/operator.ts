@@ -1,0 +1,60 @@
+import { join } from 'node:path';
+import { writeKubeconfig } from '../control-plane/access.js';
+import type { Cluster } from './cluster.js';
+import { eventually } from './eventually.js';
+import { startProcess, tempFolder } from './owned.js';
+import { freePort } from './ports.js';
+import { executable } from './programs.js';
+
+export interface OperatorOptions {
+  /** Flags by name. Undefined removes one of the defaults below. */
+  flags?: Record<string, string | number | boolean | undefined>;
+  env?: NodeJS.ProcessEnv;
+  /** The program and its first arguments. */
+  command?: string[];
+}
+
+export type Operator = Awaited<ReturnType<typeof launchOperator>>;
+
+/** The built operator as a process, with only its shipped permissions. */
+export async function launchOperator(cluster: Cluster, remote: string, options: OperatorOptions = {}) {
+  const folder = tempFolder('operator');
+  const token = await cluster.token('kube-applier', 'kube-applier');
+  const flags = {
+    kubeconfig: writeKubeconfig(cluster.access.cluster, { token }),
+    'repo-remote': remote,
+    'repo-dest': join(folder, 'mirror'),
+    'repo-sync-interval': '300ms',
+    'listen-address': '127.0.0.1',
+    'listen-port': await freePort(),
+    'log-level': 'debug',
+    ...options.flags,
+  };
+  const args = Object.entries(flags).flatMap(([name, value]) =>
+    value === undefined ? [] : `-${name}=${value}`,
+  );
+  const scratch = tempFolder('tmp');
+  const env = { PATH: cluster.access.path, HOME: folder, TMPDIR: scratch, AWS_EC2_METADATA_DISABLED: 'true' };
+  const [program, ...first] = options.command ?? [process.execPath, executable];
+  const running = startProcess(program, [...first, ...args], { env: { ...env, ...options.env } });
+  const url = `http://127.0.0.1:${flags['listen-port']}`;
+  return {
+    ...running,
+    url,
+    flags,
+    /** Its TMPDIR. */
+    scratch,
+    metrics: async () => (await fetch(`${url}/__/metrics`)).text(),
+    forceRun: (namespace: string) =>
+      fetch(`${url}/api/v1/forceRun`, { method: 'POST', body: new URLSearchParams({ namespace }) }),
+  };
+}
+
+/** Launches the operator and waits until it is ready. */
+export async function startOperator(cluster: Cluster, remote: string, options: OperatorOptions = {}) {
+  const operator = await launchOperator(cluster, remote, options);
+  const exited = () => operator.child.exitCode !== null;
+  await eventually(async () => exited() || (await fetch(`${operator.url}/__/ready`)).ok);
+  if (exited()) throw new Error(`the operator exited:\n${operator.output()}`);
+  return operator;
+}

@@ -1,0 +1,60 @@
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { dump } from 'js-yaml';
+import { tempFolder } from './owned.js';
+
+/** Text or bytes as they are; a manifest, or a list of them, as YAML; a symlink; or null to delete. */
+export type Content = string | Buffer | object | { symlink: string } | null;
+
+export function writeFiles(root: string, files: Record<string, Content>): void {
+  for (const [name, content] of Object.entries(files)) {
+    const path = join(root, name);
+    rmSync(path, { recursive: true, force: true });
+    if (content === null) continue;
+    mkdirSync(dirname(path), { recursive: true });
+    if (typeof content === 'string' || Buffer.isBuffer(content)) writeFileSync(path, content);
+    else if ('symlink' in content) symlinkSync(content.symlink, path);
+    else
+      writeFileSync(
+        path,
+        [content]
+          .flat()
+          .map((manifest) => dump(manifest, { noRefs: true }))
+          .join('---\n'),
+      );
+  }
+}
+
+export type Repository = ReturnType<typeof createRepository>;
+
+/** A git repository with a working tree. It takes pushes to its checked-out branch. */
+export function createRepository({ branch = 'master', path = tempFolder('repo') } = {}) {
+  const env = {
+    PATH: process.env.PATH,
+    GIT_CONFIG_GLOBAL: '/dev/null',
+    GIT_CONFIG_NOSYSTEM: 'true',
+    GIT_AUTHOR_NAME: 'kube-applier tests',
+    GIT_AUTHOR_EMAIL: 'tests@kube-applier.invalid',
+    GIT_COMMITTER_NAME: 'kube-applier tests',
+    GIT_COMMITTER_EMAIL: 'tests@kube-applier.invalid',
+  };
+  const git = (...args: string[]) =>
+    execFileSync('git', args, { cwd: path, env, encoding: 'utf8', stdio: 'pipe' }).trim();
+  mkdirSync(path, { recursive: true });
+  git('init', '--quiet', `--initial-branch=${branch}`);
+  git('config', 'receive.denyCurrentBranch', 'updateInstead');
+  git('config', 'protocol.file.allow', 'always');
+  git('config', 'gc.auto', '0');
+  return {
+    path,
+    git,
+    /** Commits the changes and gives the commit's full hash. */
+    commit(files: Record<string, Content> = {}, message = 'Change manifests'): string {
+      writeFiles(path, files);
+      git('add', '--all');
+      git('commit', '--quiet', '--allow-empty', '--message', message);
+      return git('rev-parse', 'HEAD');
+    },
+  };
+}
