@@ -2,8 +2,12 @@ import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Environment } from '../system/child.js';
 import { Failure, messageOf } from '../system/failure.js';
+import { decodeText } from '../system/text.js';
 
-/** An HTTP(S) login. It is sent only to the scheme, host and port of `url`. */
+/**
+ * An HTTP(S) login. It is sent only to the scheme, host and port of `url`. Of several for one host, a repository
+ * gets the one whose path leads closest to it, or else the first.
+ */
 export interface Credential {
   url: string;
   username: string;
@@ -15,7 +19,10 @@ export interface GitAccess {
   sshKeyFiles?: readonly string[];
   /** Without it, host keys are not checked. */
   knownHostsFile?: string | undefined;
+  /** A shell command to use as ssh. With it, the machine's own ssh settings, keys and agent apply too. */
+  ownSsh?: string | undefined;
   caFile?: string | undefined;
+  cookieFile?: string | undefined;
   credentials?: (signal: AbortSignal) => Promise<Credential[]>;
 }
 
@@ -36,22 +43,66 @@ export async function prepareAccess(
 ): Promise<PreparedAccess> {
   const credentials = (await access.credentials?.(signal)) ?? [];
   const env: Record<string, string> = {
-    GIT_SSH_COMMAND: await sshCommand(access, folder),
+    GIT_SSH_COMMAND: await (access.ownSsh
+      ? ownSshCommand(access.ownSsh, access, folder)
+      : sshCommand(access, folder)),
     GIT_SSH_VARIANT: 'ssh',
   };
   const config: [string, string][] = access.caFile ? [['http.sslCAInfo', access.caFile]] : [];
-  for (const [index, { url, username, password }] of credentials.entries()) {
+  if (access.cookieFile) config.push(['http.cookieFile', await copyCookies(access.cookieFile, folder)]);
+  const helpers = credentials.flatMap(({ url, username, password }, index) => {
     if (/[\r\n\0]/.test(username + password)) {
       throw new Failure('BadCredential', 'a git user name or password holds a line break');
     }
     const variable = `KUBE_APPLIER_LOGIN_${index}`;
     env[variable] = `username=${username}\npassword=${password}`;
-    config.push([
-      `credential.${new URL(url).origin}.helper`,
-      `!f() { if [ "$1" = get ]; then printf '%s\\n' "$${variable}"; fi; }; f`,
-    ]);
+    const helper = `!f() { if [ "$1" = get ]; then printf '%s\\n' "$${variable}"; fi; }; f`;
+    return scopesOf(url).map((scope) => ({ ...scope, helper }));
+  });
+  // Git asks each helper whose URL matches, in order, and takes the first answer.
+  for (const { url, helper } of helpers.sort((one, other) => other.closeness - one.closeness)) {
+    config.push([`credential.${url}.helper`, helper]);
   }
   return { env, config, secrets: credentials.map(({ username, password }) => password || username) };
+}
+
+/** The URLs that a login serves: its repository or folder, with `.git` or without, and then its whole host. */
+function scopesOf(url: string): { url: string; closeness: number }[] {
+  if (!url.includes('://') || !URL.canParse(url)) return [];
+  const { protocol, host, pathname } = new URL(url);
+  const origin = `${protocol}//${host}`;
+  const path = pathname.replace(/(\.git)?\/*$/, '');
+  if (path === '') return [{ url: origin, closeness: 1 }];
+  const own = [path, `${path}.git`].map((form) => ({ url: origin + form, closeness: path.length }));
+  return [...own, { url: origin, closeness: 0 }];
+}
+
+/** Git passes over a cookie file that is missing, or that it cannot decode, without a word. */
+async function copyCookies(file: string, folder: string): Promise<string> {
+  const copy = join(folder, 'cookies');
+  await writeFile(copy, `${await readSecretFile(file, 'the cookie file')}\n`, { mode: 0o600 });
+  return copy;
+}
+
+async function ownSshCommand(command: string, access: GitAccess, folder: string): Promise<string> {
+  // A key that cannot be read matters only if a remote turns out to need SSH, and then ssh names it.
+  const keys = await Promise.all(
+    (access.sshKeyFiles ?? []).map((file, index) =>
+      copyKey(file, join(folder, `key-${index}`)).catch(() => file),
+    ),
+  );
+  const words = [
+    ...keys.flatMap((key) => ['-i', key]),
+    ...hostKeyOptions(access.knownHostsFile).flatMap((option) => ['-o', option]),
+  ];
+  return [command, ...words.map(shellQuote)].join(' ');
+}
+
+function hostKeyOptions(knownHostsFile: string | undefined): string[] {
+  return [
+    `StrictHostKeyChecking=${knownHostsFile ? 'yes' : 'no'}`,
+    `UserKnownHostsFile=${sshPath(knownHostsFile ?? '/dev/null')}`,
+  ];
 }
 
 async function sshCommand({ sshKeyFiles = [], knownHostsFile }: GitAccess, folder: string): Promise<string> {
@@ -64,8 +115,7 @@ async function sshCommand({ sshKeyFiles = [], knownHostsFile }: GitAccess, folde
     'IdentityAgent=none',
     'LogLevel=ERROR',
     ...(keys.length > 0 ? keys : ['/dev/null']).map((key) => `IdentityFile=${sshPath(key)}`),
-    `StrictHostKeyChecking=${knownHostsFile ? 'yes' : 'no'}`,
-    `UserKnownHostsFile=${sshPath(knownHostsFile ?? '/dev/null')}`,
+    ...hostKeyOptions(knownHostsFile),
   ];
   // ssh takes the first user it is given, so `git` is a default only when it comes from a file.
   const settings = join(folder, 'ssh-config');
@@ -83,7 +133,7 @@ async function copyKey(file: string, copy: string): Promise<string> {
 /** The text of a file that holds a key or token, without the white space that editors put around it. */
 export async function readSecretFile(file: string, what: string): Promise<string> {
   try {
-    return (await readFile(file, 'utf8')).trim();
+    return decodeText(await readFile(file), file).trim();
   } catch (error) {
     throw new Failure('BadCredential', `cannot read ${what}: ${messageOf(error)}`);
   }

@@ -5,6 +5,7 @@ import { Failure } from '../system/failure.js';
 import { withPrivateFolder } from '../system/private-folder.js';
 import { oneLine, truncate } from '../system/text.js';
 import { type GitAccess, type GitConfig, prepareAccess } from './access.js';
+import { splitConfigKey } from './config-list.js';
 import { hideUrlCredentials } from './url.js';
 
 export interface GitSetup {
@@ -16,6 +17,10 @@ export interface GitSetup {
   /** Settings on top of ours; the last one of a key wins. */
   config?: GitConfig;
   program?: string;
+  /** A home folder for git, with its `.netrc`. The default is an empty one. */
+  home?: string | undefined;
+  /** Hears of each call before it starts, and gives the function that hears of its masked output. */
+  trace?: (args: readonly string[], cwd?: string) => (output: { stdout: string; stderr: string }) => void;
 }
 
 export interface GitCall {
@@ -41,8 +46,15 @@ const presets: GitConfig = [
   ['init.defaultBranch', 'main'],
 ];
 
-/** Gives `work` a git whose keys and settings exist only until it returns. The signal ends every call. */
-export function withGit<T>(setup: GitSetup, signal: AbortSignal, work: (git: Git) => Promise<T>): Promise<T> {
+/**
+ * Gives `work` the variables under which any program's git has the keys and settings of `setup`, until it
+ * returns, and the function that masks their secrets in a text.
+ */
+export function withGitEnvironment<T>(
+  setup: GitSetup,
+  signal: AbortSignal,
+  work: (env: Environment, hide: (text: string) => string) => Promise<T>,
+): Promise<T> {
   return withPrivateFolder(setup.scratch, async (folder) => {
     const access = await prepareAccess(setup.access, folder, signal);
     const settings = join(folder, 'config');
@@ -50,19 +62,28 @@ export function withGit<T>(setup: GitSetup, signal: AbortSignal, work: (git: Git
     const env = {
       ...setup.env,
       ...access.env,
-      HOME: folder,
-      LC_ALL: 'C',
+      HOME: setup.home ?? folder,
       GIT_CONFIG_GLOBAL: settings,
       GIT_CONFIG_NOSYSTEM: 'true',
       GIT_TERMINAL_PROMPT: '0',
     };
+    return work(env, (text) => mask(text, access.secrets));
+  });
+}
+
+/** Gives `work` a git whose keys and settings exist only until it returns. The signal ends every call. */
+export function withGit<T>(setup: GitSetup, signal: AbortSignal, work: (git: Git) => Promise<T>): Promise<T> {
+  return withGitEnvironment(setup, signal, (env, hide) => {
     const attempt: Git['attempt'] = async (args, call = {}) => {
+      const traced = setup.trace?.(args, call.cwd);
       const result = await runChild(setup.program ?? 'git', args, {
         ...call,
-        env: { ...env, ...call.env },
+        env: { ...env, LC_ALL: 'C', ...call.env },
         signal,
       });
-      return { ...result, stderr: mask(result.stderr, access.secrets) };
+      const stderr = hide(result.stderr);
+      traced?.({ stdout: hide(result.stdout.toString()), stderr });
+      return { ...result, stderr };
     };
     const run: Git['run'] = async (args, call) => {
       const { code, stdout, stderr } = await attempt(args, call);
@@ -85,7 +106,7 @@ function mask(text: string, secrets: readonly string[]): string {
 function formatConfig(config: GitConfig): string {
   const quote = (text: string): string => `"${text.replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n')}"`;
   const entries = config.map(([key, value]) => {
-    const [, section, subsection, name] = /^([a-z\d-]+)(?:\.(.*))?\.([a-z][a-z\d-]*)$/i.exec(key) ?? [];
+    const { section, subsection, name } = splitConfigKey(key) ?? {};
     if (!section || !name) {
       throw new Failure('BadGitConfig', `${JSON.stringify(hideUrlCredentials(key))} is not a git config key`);
     }

@@ -1,0 +1,95 @@
+import { sign } from 'node:crypto';
+import { Turns } from '../system/concurrency.js';
+import { Failure } from '../system/failure.js';
+import { valueAt } from '../system/record.js';
+import { oneLine, truncate } from '../system/text.js';
+import { readSecretFile } from './access.js';
+import { isHttpUrl, sendRequest } from './http-request.js';
+
+/** An empty text or a zero is a setting that was left out. */
+export interface GitHubApp {
+  baseUrl: string;
+  applicationId: number;
+  clientId: string;
+  installationId: number;
+  privateKey: string;
+  privateKeyFile: string;
+}
+
+/** Wraps each call to a source of credentials, so that it can be counted. */
+export type Observer = <T>(call: () => Promise<T>) => Promise<T>;
+
+const renewalMarginMs = 30_000;
+
+export function usesGitHubApp(app: GitHubApp): boolean {
+  return app.applicationId !== 0 || app.clientId !== '' || app.installationId !== 0;
+}
+
+/** What is wrong with the settings of an app that is in use, if anything. */
+export function gitHubAppProblem(app: GitHubApp): string | undefined {
+  const needs = (what: string): string => `a GitHub App needs ${what}`;
+  if (!app.applicationId === !app.clientId) return needs('exactly one of an application id and a client id');
+  if (!app.installationId) return needs('an installation id');
+  if (!app.privateKey === !app.privateKeyFile) return needs('exactly one of a private key and a key file');
+  return isHttpUrl(app.baseUrl) ? undefined : needs('an http:// or https:// base URL');
+}
+
+/** Gives the installation's token, which is kept until it is about to expire. */
+export function gitHubAppTokens(app: GitHubApp, observe: Observer): (signal: AbortSignal) => Promise<string> {
+  const turns = new Turns();
+  let held = { token: '', expires: 0 };
+  return (signal) =>
+    turns.take('token', async () => {
+      if (held.expires - Date.now() < renewalMarginMs) held = await observe(() => requestToken(app, signal));
+      return held.token;
+    });
+}
+
+async function requestToken(
+  app: GitHubApp,
+  signal: AbortSignal,
+): Promise<{ token: string; expires: number }> {
+  const { status, body } = await sendRequest({
+    method: 'POST',
+    url: `${app.baseUrl.replace(/\/+$/, '')}/app/installations/${app.installationId}/access_tokens`,
+    headers: { Authorization: `Bearer ${await signedClaims(app)}`, Accept: 'application/vnd.github+json' },
+    followRedirects: true,
+    signal,
+  });
+  if (status !== 201) {
+    const cause = truncate(oneLine(field(body, 'message')), 200);
+    throw new Failure('BadCredential', `GitHub gave the app no token: status ${status} ${cause}`.trim());
+  }
+  const token = field(body, 'token');
+  const expires = Date.parse(field(body, 'expires_at'));
+  if (!token || Number.isNaN(expires)) {
+    throw new Failure('BadCredential', "GitHub's answer to the app lacks token or expires_at");
+  }
+  return { token, expires };
+}
+
+function field(json: string, name: string): string {
+  try {
+    const value = valueAt(JSON.parse(json), name);
+    return typeof value === 'string' ? value : '';
+  } catch {
+    return '';
+  }
+}
+
+async function signedClaims(app: GitHubApp): Promise<string> {
+  const key = app.privateKey || (await readSecretFile(app.privateKeyFile, "the GitHub App's private key"));
+  const iat = Math.floor(Date.now() / 1000);
+  const claims = { iss: app.clientId || String(app.applicationId), iat, exp: iat + 600 };
+  const text = [{ alg: 'RS256', typ: 'JWT' }, claims]
+    .map((part) => Buffer.from(JSON.stringify(part)).toString('base64url'))
+    .join('.');
+  try {
+    return `${text}.${sign('RSA-SHA256', Buffer.from(text), key).toString('base64url')}`;
+  } catch {
+    throw new Failure(
+      'BadCredential',
+      "the GitHub App's private key is not an unencrypted RSA key in PEM form",
+    );
+  }
+}

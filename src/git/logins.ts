@@ -1,0 +1,89 @@
+import { Failure } from '../system/failure.js';
+import { isRecord } from '../system/record.js';
+import { withDeadline } from '../system/time.js';
+import { type Credential, readSecretFile } from './access.js';
+import { type GitHubApp, type Observer, gitHubAppTokens, usesGitHubApp } from './github-app.js';
+import { sendRequest } from './http-request.js';
+
+/** A credential whose password may lie in a file. */
+export interface Login extends Credential {
+  passwordFile?: string;
+}
+
+/** Every source of HTTP(S) credentials. Of two for the same URL, the one that is listed first is used. */
+export interface LoginSources {
+  /** The repository, which is what the askpass URL and the app give a credential for. */
+  url: string;
+  logins: readonly Login[];
+  askpassUrl: string;
+  app: GitHubApp;
+}
+
+const unobserved: Observer = (call) => call();
+
+/** The `credentials` of a `GitAccess`. Each call reads the password files and the askpass URL again. */
+export function credentialsFrom(
+  { url, logins, askpassUrl, app }: LoginSources,
+  { askpass = unobserved, appToken = unobserved } = {},
+): (signal: AbortSignal) => Promise<Credential[]> {
+  const token = gitHubAppTokens(app, appToken);
+  return async (signal) => {
+    const credentials = await Promise.all(logins.map(readLogin));
+    if (askpassUrl) credentials.push({ url, ...(await askpass(() => callAskpass(askpassUrl, signal))) });
+    if (usesGitHubApp(app)) credentials.push({ url, username: '-', password: await token(signal) });
+    // A user name alone, as in `https://user@host`, must not be sent in place of a whole login.
+    return credentials.sort((one, other) => Number(!one.password) - Number(!other.password));
+  };
+}
+
+async function readLogin({ passwordFile, ...credential }: Login): Promise<Credential> {
+  if (!passwordFile) return credential;
+  return { ...credential, password: await readSecretFile(passwordFile, 'the password file') };
+}
+
+async function callAskpass(url: string, parent: AbortSignal): Promise<Omit<Credential, 'url'>> {
+  const { status, body } = await withDeadline({ ms: 1000, what: 'the askpass URL', parent }, (signal) =>
+    sendRequest({ method: 'GET', url, signal }),
+  );
+  // The body is never quoted: whatever the status, it may hold a password.
+  if (status !== 200) throw new Failure('BadCredential', `the askpass URL answered with status ${status}`);
+  const lines = body.trimStart().split(/\r?\n/);
+  const [username = '', password = ''] = ['username=', 'password='].map((start) =>
+    lines.findLast((line) => line.startsWith(start))?.slice(start.length),
+  );
+  return { username, password };
+}
+
+const loginKeys = ['url', 'username', 'password', 'password-file'];
+
+/** Reads a JSON object or a list of them. Errors complete the sentence "--flag …", and quote no value. */
+export function parseLogins(text: string): Login[] {
+  if (text.trim() === '') return [];
+  return [parseJson(text.trim())].flat().map((entry) => {
+    if (!isRecord(entry)) throw new Error('must be a JSON object or a list of objects');
+    if (Object.keys(entry).some((key) => !loginKeys.includes(key))) {
+      throw new Error(`has an unknown key: the keys are ${loginKeys.join(', ')}`);
+    }
+    const [url = '', username = '', password = '', passwordFile = ''] = loginKeys.map((key) => {
+      const value = entry[key] ?? '';
+      if (typeof value !== 'string') throw new Error(`must have a string as its ${key}`);
+      return value;
+    });
+    return { url, username, password, passwordFile };
+  });
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new Error('is not valid JSON');
+  }
+}
+
+/** What is wrong with a login from `parseLogins`, if anything, to complete the sentence "--flag …". */
+export function loginProblem({ url, username, password, passwordFile }: Login): string | undefined {
+  if (!url.includes('://') || !URL.canParse(url)) return 'needs a url such as https://git.example.com';
+  if (!username) return 'needs a username';
+  return !password === !passwordFile ? 'needs exactly one of password and password-file' : undefined;
+}
