@@ -1,0 +1,71 @@
+import { tmpdir } from 'node:os';
+import { resolve } from 'node:path';
+import { type Config, loadConfig } from '../images/config/config.js';
+import type { RemoteSettings } from '../images/publish/remotes.js';
+import { type Environment, childEnvironment } from '../system/child.js';
+import { Failure } from '../system/failure.js';
+import { type Flag, boolean, choice, duration, text } from './flag-types.js';
+import { type Values, variableOf } from './flags.js';
+import { gitFlags } from './git-flags.js';
+
+/** Flags that kobold has keep its variables. */
+export const variablePrefix = 'KOBOLD_';
+
+/** Git's flags have the same variables as in the operator. */
+function unprefixed<F extends Record<string, Flag<unknown>>>(flags: F): F {
+  const entries = Object.entries(flags).map(([name, flag]) => [
+    name,
+    { ...flag, variable: variableOf(name, flag, '') },
+  ]);
+  // The keys and each flag's `parse` are as they were.
+  return Object.fromEntries(entries) as F;
+}
+
+/** What `images serve` and `images apply` share. */
+export const imagesFlags = {
+  config: text('TOML file of channels and pipelines'),
+  confd: text('Folder whose *.toml files are read after -config'),
+  'dry-run': boolean('Work out the changes, but push nothing and run no hook'),
+  handler: choice("kobold's name for -dry-run is print", ['kobold', 'print'], 'kobold'),
+  ...unprefixed({
+    ...gitFlags,
+    'git-ssh-key-path': text('SSH key for pipelines that name none of their own'),
+    'git-credentials-file': text('File of https://user:password@host lines, for logins to several hosts'),
+    'git-author-name': text('Author of the commits', 'kube-applier'),
+    'git-author-email': text("The author's address", 'kube-applier@noreply.invalid'),
+    'git-timeout': duration('Limit on the git work of one try', '5m'),
+  }),
+};
+
+type ImagesFlags = Values<typeof imagesFlags>;
+
+export function isDryRun(flags: ImagesFlags): boolean {
+  return flags['dry-run'] || flags.handler === 'print';
+}
+
+export function configOf(
+  flags: ImagesFlags,
+  env: Environment,
+  warn: (text: string) => void,
+): Promise<Config> {
+  if (!flags.config && !flags.confd) throw new Failure('BadUsage', 'set -config or -confd');
+  return loadConfig({ file: flags.config, folder: flags.confd, env, warn });
+}
+
+export function remoteSettingsOf(flags: ImagesFlags, env: Environment): RemoteSettings {
+  if (flags['git-password'] && flags['git-password-file']) {
+    throw new Failure('BadUsage', 'set -git-password or -git-password-file, not both');
+  }
+  return {
+    env: childEnvironment(env),
+    scratch: resolve(tmpdir()),
+    author: { name: flags['git-author-name'], email: flags['git-author-email'] },
+    sshKeyFile: flags['git-ssh-key-path'],
+    knownHostsFile: flags['git-ssh-known-hosts-path'],
+    caFile: flags['git-ca-file'],
+    username: flags['git-username'],
+    password: flags['git-password'],
+    passwordFile: flags['git-password-file'],
+    credentialsFile: flags['git-credentials-file'],
+  };
+}

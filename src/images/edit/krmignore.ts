@@ -1,0 +1,23 @@
+import ignore, { type Ignore } from 'ignore';
+
+export const krmignoreName = '.krmignore';
+
+/**
+ * Tells which paths `.krmignore` files leave out. `files` holds their texts by folder, as `''` or `a/b/`.
+ * A nested file replaces its parent's patterns, but counts for nothing in a folder that is itself ignored.
+ */
+export function compileKrmignore(files: ReadonlyMap<string, string>): (path: string) => boolean {
+  const rules = new Map<string, Ignore>();
+  for (const [folder, text] of files) {
+    rules.set(folder, ignore({ ignorecase: false, allowRelativePaths: true }).add(text));
+  }
+  return (path) => {
+    let [owner, walked] = ['', ''];
+    for (const step of path.split(/(?<=\/)/)) {
+      if (rules.has(walked)) owner = walked;
+      walked += step;
+      if (rules.get(owner)?.ignores(walked.slice(owner.length))) return true;
+    }
+    return false;
+  };
+}
