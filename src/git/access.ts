@@ -43,13 +43,14 @@ export async function prepareAccess(
 ): Promise<PreparedAccess> {
   const credentials = (await access.credentials?.(signal)) ?? [];
   const env: Record<string, string> = {
-    GIT_SSH_COMMAND: await (access.ownSsh
-      ? ownSshCommand(access.ownSsh, access, folder)
-      : sshCommand(access, folder)),
+    GIT_SSH_COMMAND: await sshCommand(access, folder),
     GIT_SSH_VARIANT: 'ssh',
   };
   const config: [string, string][] = access.caFile ? [['http.sslCAInfo', access.caFile]] : [];
-  if (access.cookieFile) config.push(['http.cookieFile', await copyCookies(access.cookieFile, folder)]);
+  if (access.cookieFile) {
+    const cookies = await copyTidied(access.cookieFile, join(folder, 'cookies'), 'the cookie file');
+    config.push(['http.cookieFile', cookies]);
+  }
   const helpers = credentials.flatMap(({ url, username, password }, index) => {
     if (/[\r\n\0]/.test(username + password)) {
       throw new Failure('BadCredential', 'a git user name or password holds a line break');
@@ -77,56 +78,45 @@ function scopesOf(url: string): { url: string; closeness: number }[] {
   return [...own, { url: origin, closeness: 0 }];
 }
 
-/** Git passes over a cookie file that is missing, or that it cannot decode, without a word. */
-async function copyCookies(file: string, folder: string): Promise<string> {
-  const copy = join(folder, 'cookies');
-  await writeFile(copy, `${await readSecretFile(file, 'the cookie file')}\n`, { mode: 0o600 });
-  return copy;
-}
-
-async function ownSshCommand(command: string, access: GitAccess, folder: string): Promise<string> {
-  // A key that cannot be read matters only if a remote turns out to need SSH, and then ssh names it.
+async function sshCommand(access: GitAccess, folder: string): Promise<string> {
+  const { sshKeyFiles = [], knownHostsFile, ownSsh } = access;
   const keys = await Promise.all(
-    (access.sshKeyFiles ?? []).map((file, index) =>
-      copyKey(file, join(folder, `key-${index}`)).catch(() => file),
-    ),
+    sshKeyFiles.map((file, index) => {
+      const copying = copyTidied(file, join(folder, `key-${index}`), 'the SSH key');
+      // Such a key matters only if a remote turns out to need SSH, and then ssh names it.
+      return ownSsh ? copying.catch(() => file) : copying;
+    }),
   );
-  const words = [
-    ...keys.flatMap((key) => ['-i', key]),
-    ...hostKeyOptions(access.knownHostsFile).flatMap((option) => ['-o', option]),
-  ];
-  return [command, ...words.map(shellQuote)].join(' ');
-}
-
-function hostKeyOptions(knownHostsFile: string | undefined): string[] {
-  return [
+  const hosts = knownHostsFile
+    ? await copyTidied(knownHostsFile, join(folder, 'known_hosts'), 'host keys').catch(() => knownHostsFile)
+    : '/dev/null';
+  const hostChecks = [
     `StrictHostKeyChecking=${knownHostsFile ? 'yes' : 'no'}`,
-    `UserKnownHostsFile=${sshPath(knownHostsFile ?? '/dev/null')}`,
+    `UserKnownHostsFile=${sshPath(hosts)}`,
   ];
-}
+  if (ownSsh) return [ownSsh, ...flagged('-i', keys), ...flagged('-o', hostChecks)].join(' ');
 
-async function sshCommand({ sshKeyFiles = [], knownHostsFile }: GitAccess, folder: string): Promise<string> {
-  const keys = await Promise.all(
-    sshKeyFiles.map((file, index) => copyKey(file, join(folder, `key-${index}`))),
-  );
   const options = [
     'BatchMode=yes',
     'IdentitiesOnly=yes',
     'IdentityAgent=none',
     'LogLevel=ERROR',
     ...(keys.length > 0 ? keys : ['/dev/null']).map((key) => `IdentityFile=${sshPath(key)}`),
-    ...hostKeyOptions(knownHostsFile),
+    ...hostChecks,
   ];
   // ssh takes the first user it is given, so `git` is a default only when it comes from a file.
   const settings = join(folder, 'ssh-config');
   await writeFile(settings, 'User git\n');
-  return ['ssh', '-F', settings, ...options.flatMap((option) => ['-o', option])].map(shellQuote).join(' ');
+  return ['ssh', ...flagged('-F', [settings]), ...flagged('-o', options)].join(' ');
 }
 
-/** ssh refuses a key that the group can read, as mounted Secrets are, and one with CRLF or no final newline. */
-async function copyKey(file: string, copy: string): Promise<string> {
-  const key = await readSecretFile(file, 'the SSH key');
-  await writeFile(copy, `${key.replaceAll('\r', '')}\n`, { mode: 0o600 });
+/**
+ * Makes a private copy with plain line ends. ssh refuses a key that the group can read, as mounted Secrets are,
+ * and one with CRLF or no final newline. Git passes over a cookie file that it cannot read without a word.
+ */
+async function copyTidied(file: string, copy: string, what: string): Promise<string> {
+  const text = await readSecretFile(file, what);
+  await writeFile(copy, `${text.replace(/ *(\r\n?|\n)/g, '\n')}\n`, { mode: 0o600 });
   return copy;
 }
 
@@ -141,6 +131,10 @@ export async function readSecretFile(file: string, what: string): Promise<string
 
 function sshPath(path: string): string {
   return `"${path.replaceAll('%', '%%')}"`;
+}
+
+function flagged(flag: string, values: readonly string[]): string[] {
+  return values.flatMap((value) => [flag, shellQuote(value)]);
 }
 
 function shellQuote(word: string): string {

@@ -156,6 +156,9 @@ describe.skipIf(!sshd)('with sshd', () => {
     const site = createSite({ 'ssh-known-hosts-file': server.knownHostsFile });
     const key = server.keyFor(site.repo.path);
     chmodSync(key.file, 0o644);
+    for (const file of [key.file, server.knownHostsFile]) {
+      writeFileSync(file, `\uFEFF${readFileSync(file, 'utf8').replaceAll('\n', ' \r\n')}`);
+    }
     const flags = {
       repo: server.url(site.repo.path),
       'ssh-key-file': [newPath(), createKey().file, key.file],
