@@ -28,7 +28,7 @@ export function credentialsFrom(
 ): (signal: AbortSignal) => Promise<Credential[]> {
   const token = gitHubAppTokens(app, appToken);
   return async (signal) => {
-    const credentials = await Promise.all(logins.map(readLogin));
+    const credentials = (await Promise.all(logins.map(readLogin))).flat();
     if (askpassUrl) credentials.push({ url, ...(await askpass(() => callAskpass(askpassUrl, signal))) });
     if (usesGitHubApp(app)) credentials.push({ url, username: '-', password: await token(signal) });
     // A user name alone, as in `https://user@host`, must not be sent in place of a whole login.
@@ -36,9 +36,11 @@ export function credentialsFrom(
   };
 }
 
-async function readLogin({ passwordFile, ...credential }: Login): Promise<Credential> {
-  if (!passwordFile) return credential;
-  return { ...credential, password: await readSecretFile(passwordFile, 'the password file') };
+/** An empty file is no login, which is enough for a public repository. */
+async function readLogin({ passwordFile, ...credential }: Login): Promise<Credential[]> {
+  if (!passwordFile) return [credential];
+  const password = await readSecretFile(passwordFile, 'the password file');
+  return password ? [{ ...credential, password }] : [];
 }
 
 async function callAskpass(url: string, parent: AbortSignal): Promise<Omit<Credential, 'url'>> {
