@@ -1,0 +1,16 @@
+# A whole installation in which a sidecar fetches the repository. Set the image below, and the repository in
+# sidecar.yaml.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+namespace: kube-applier
+resources:
+  - ../../../base/cluster
+  - ../../../base/server
+  - namespace.yaml
+  - binding.yaml
+images:
+  - name: kube-applier
+    newName: registry.example.com/kube-applier
+    newTag: 0.1.0
+patches:
+  - path: sidecar.yaml
