@@ -23,7 +23,7 @@ export const usage = {
 export const main: Command = async (args, env) => {
   const { flags } = parseArguments(usage, args, env);
   const { decoder, pipelines } = targetOf(flags, await configOf(flags, env, warn));
-  const publisher = new Publisher(remoteSettingsOf(flags, env), flags['git-timeout']);
+  const publisher = new Publisher(remoteSettingsOf(flags, pipelines, env), flags['git-timeout']);
   const images = await decodeInput(decoder, await readInput('-'), warn);
   const report = {
     say: (line: string) => console.log(line),

@@ -1,12 +1,13 @@
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
-import { type Config, loadConfig } from '../images/config/config.js';
+import { isHttpUrl } from '../git/http-request.js';
+import { type Config, type Pipeline, loadConfig } from '../images/config/config.js';
 import type { RemoteSettings } from '../images/publish/remotes.js';
 import { type Environment, childEnvironment } from '../system/child.js';
 import { Failure } from '../system/failure.js';
 import { type Flag, boolean, choice, duration, text } from './flag-types.js';
 import { type Values, variableOf } from './flags.js';
-import { gitFlags } from './git-flags.js';
+import { gitAccessOf, gitFlags } from './git-flags.js';
 
 /** Flags that kobold has keep its variables. */
 export const variablePrefix = 'KOBOLD_';
@@ -30,7 +31,10 @@ export const imagesFlags = {
   ...unprefixed({
     ...gitFlags,
     'git-ssh-key-path': text('SSH key for pipelines that name none of their own'),
-    'git-credentials-file': text('File of https://user:password@host lines, for logins to several hosts'),
+    'git-credential': {
+      ...gitFlags['git-credential'],
+      help: 'Logins by URL: objects of url, username, and password or password-file',
+    },
     'git-author-name': text('Author of the commits', 'kube-applier'),
     'git-author-email': text("The author's address", 'kube-applier@noreply.invalid'),
     'git-timeout': duration('Limit on the git work of one try', '5m'),
@@ -52,20 +56,36 @@ export function configOf(
   return loadConfig({ file: flags.config, folder: flags.confd, env, warn });
 }
 
-export function remoteSettingsOf(flags: ImagesFlags, env: Environment): RemoteSettings {
-  if (flags['git-password'] && flags['git-password-file']) {
-    throw new Failure('BadUsage', 'set -git-password or -git-password-file, not both');
+/** Turns off the flags that give a login to whichever repository is at hand. */
+const noSharedLogin = {
+  'git-password': '',
+  'git-password-file': '',
+  'git-askpass-url': '',
+  'github-app-application-id': 0,
+  'github-app-client-id': '',
+  'github-app-installation-id': 0,
+};
+
+export function remoteSettingsOf(
+  flags: ImagesFlags,
+  pipelines: Pipeline[],
+  env: Environment,
+): RemoteSettings {
+  const sharing = pipelines.filter(({ url, hasPassword }) => isHttpUrl(url) && !hasPassword);
+  const hosts = new Set(sharing.map(({ url }) => new URL(url).origin));
+  const [shared] = Object.entries(flags).find(([name, value]) => name in noSharedLogin && value) ?? [];
+  if (shared && hosts.size > 1) {
+    throw new Failure(
+      'BadUsage',
+      `-${shared} would give one login to ${[...hosts].join(' and ')}; give each its own with -git-credential`,
+    );
   }
+  const setupOf = (pipeline: Pipeline) =>
+    gitAccessOf(pipeline.urlWithLogin, sharing.includes(pipeline) ? flags : { ...flags, ...noSharedLogin });
   return {
     env: childEnvironment(env),
     scratch: resolve(tmpdir()),
     author: { name: flags['git-author-name'], email: flags['git-author-email'] },
-    sshKeyFile: flags['git-ssh-key-path'],
-    knownHostsFile: flags['git-ssh-known-hosts-path'],
-    caFile: flags['git-ca-file'],
-    username: flags['git-username'],
-    password: flags['git-password'],
-    passwordFile: flags['git-password-file'],
-    credentialsFile: flags['git-credentials-file'],
+    setups: new Map(pipelines.map((pipeline) => [pipeline.name, setupOf(pipeline)])),
   };
 }

@@ -79,7 +79,7 @@ export const main: Command = async (args, env) => {
     dryRun,
     log,
     signal,
-    settings: remoteSettingsOf(flags, env),
+    settings: remoteSettingsOf(flags, [...config.pipelines.values()], env),
     timeoutMs: flags['git-timeout'],
     store: await Store.open(stateFolder(flags, env), flags.history, log),
     debounceMs: flags.debounce,

@@ -3,7 +3,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { startGitHttp } from '../support/git-http.js';
 import { tempFolder } from '../support/owned.js';
 import { writeFiles } from '../support/repository.js';
-import { app, apply, manifests, marked, runImages, writeConfig } from './support.js';
+import { app, apply, manifests, marked, runImages, startStub, writeConfig } from './support.js';
 
 describe('images apply', () => {
   it("makes one commit of the marked values in the pipeline's folder, and warns of the rest", async () => {
@@ -93,10 +93,21 @@ describe('images apply', () => {
     await apply(pipeline('bot'), `${app}:1.1.0`, [], { GIT_PASSWORD: 's3cret' });
     expect(repo.read()).toBe(marked('1.1.0'));
 
-    const folder = tempFolder();
-    writeFiles(folder, { logins: `https://other:login@git.invalid\r\n${url('bot:s3cret')}\r\n` });
-    await apply(pipeline('organization'), `${app}:1.2.0`, ['-git-credentials-file', join(folder, 'logins')]);
+    const logins = JSON.stringify({ url: server.url('/'), username: 'bot', password: 's3cret' });
+    await apply(pipeline('organization'), `${app}:1.2.0`, [], { GIT_CREDENTIAL: logins });
     expect(repo.read()).toBe(marked('1.2.0'));
+
+    const other = await startStub();
+    const two = [
+      pipeline('bot'),
+      { name: 'other', repo_uri: `${other.url}/repo?ref=main`, channels: ['ci'] },
+    ];
+    const shared = await runImages(
+      ['apply', '-channel=ci', '-config', writeConfig({ pipeline: two })],
+      `${app}:1.3.0`,
+      { GIT_PASSWORD: 's3cret' },
+    );
+    expect([shared.stderr, other.requests]).toEqual([expect.stringContaining('would give one login to'), []]);
   });
 
   it('reuses a branch that proposes the same change, until that was merged and reverted', async () => {

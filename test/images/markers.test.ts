@@ -149,6 +149,7 @@ describe('the rest of the file', () => {
   it.each<[string, (text: string) => Buffer]>([
     ['LF', (text) => Buffer.from(text)],
     ['CRLF', (text) => Buffer.from(text.replaceAll('\n', '\r\n'))],
+    ['CR', (text) => Buffer.from(text.replaceAll('\n', '\r'))],
     ['a byte-order mark', (text) => Buffer.from(`\uFEFF${text}`)],
     ['UTF-16LE', (text) => Buffer.from(`\uFEFF${text}`, 'utf16le')],
     ['UTF-16BE', (text) => Buffer.from(`\uFEFF${text}`, 'utf16le').swap16()],
@@ -221,10 +222,14 @@ it('reads .krmignore files as kobold does', () => {
     new Map([
       ['', '# note\r\ncharts/\r\n*.gen.yaml\r\n!keep.gen.yaml\r\n/top.yaml\r\n'],
       ['charts/', '!*'],
-      ['own/', 'b.yaml'],
+      ['own/', '# note\rb.yaml'],
     ]),
   );
   const left = ['charts/a.yaml', 'x/charts/y/a.yaml', 'x/a.gen.yaml', 'top.yaml', 'own/deep/b.yaml'];
   const kept = ['a.yaml', 'keep.gen.yaml', 'x/top.yaml', 'own/a.gen.yaml', 'b.yaml', 'Charts/a.yaml'];
   expect([...left, ...kept].filter(ignored)).toEqual(left);
+});
+
+it('refuses a .krmignore pattern that could take without end to match', () => {
+  expect(() => compileKrmignore(new Map([['a/', `x\n${'**/a/'.repeat(12)}b`]]))).toThrow('a/.krmignore:2: ');
 });

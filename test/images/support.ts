@@ -18,7 +18,11 @@ export const marked = (tag: string, marker = 'tag: ^1; type: semver', image = ap
   `image: ${image}:${tag} # kobold: ${marker}\n`;
 
 /** No provider's own address is left in force. */
-const offline = { GITHUB_API_URL: 'http://api.invalid', ADO_API_URL: 'http://api.invalid' };
+const offline = {
+  GITHUB_BASE_URL: 'http://api.invalid',
+  GITHUB_API_URL: 'http://api.invalid',
+  ADO_API_URL: 'http://api.invalid',
+};
 
 /** A repository on `main` with these files, and a pipeline for it on the channel `ci`. */
 export function manifests(files: Record<string, Content> = { 'app.yaml': marked('1.0.0') }, path?: string) {

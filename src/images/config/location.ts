@@ -1,5 +1,4 @@
 import { posix } from 'node:path';
-import type { Credential } from '../../git/access.js';
 import { splitCredential } from '../../git/url.js';
 import { Failure } from '../../system/failure.js';
 
@@ -8,7 +7,9 @@ export interface Location {
   /** The `repo_uri`, without any login. */
   uri: string;
   url: string;
-  credential: Credential | undefined;
+  /** For setting up git's credentials, and never to be shown. */
+  urlWithLogin: string;
+  hasPassword: boolean;
   ref: string;
   /** Empty for the root; otherwise it ends in a slash. */
   folder: string;
@@ -24,7 +25,16 @@ export function parseRepoUri(text: string): Location {
   if (/^https?:/i.test(url) && !URL.canParse(url))
     throw new Failure('BadConfig', 'repo_uri is not a valid URL');
   const folder = pathInRepository(parameters.get('pkg') ?? '', 'pkg');
-  return { uri, url, credential, ref: branchName(ref, 'ref'), folder: folder && `${folder}/` };
+  // A password may hold a question mark, so the query is cut from the end.
+  const urlWithLogin = text.trim().slice(0, url.length - uri.length);
+  return {
+    uri,
+    url,
+    urlWithLogin,
+    hasPassword: !!credential?.password,
+    ref: branchName(ref, 'ref'),
+    folder: folder && `${folder}/`,
+  };
 }
 
 /** A path from the repository's root, with no slash at either end. */

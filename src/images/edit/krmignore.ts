@@ -1,4 +1,5 @@
 import ignore, { type Ignore } from 'ignore';
+import { Failure } from '../../system/failure.js';
 
 export const krmignoreName = '.krmignore';
 
@@ -9,7 +10,16 @@ export const krmignoreName = '.krmignore';
 export function compileKrmignore(files: ReadonlyMap<string, string>): (path: string) => boolean {
   const rules = new Map<string, Ignore>();
   for (const [folder, text] of files) {
-    rules.set(folder, ignore({ ignorecase: false, allowRelativePaths: true }).add(text));
+    const lines = text.split(/\r\n?|\n/);
+    // Each `**` multiplies the time that a path takes to match.
+    const slow = lines.findIndex((line) => !line.startsWith('#') && line.split(/\*{2,}/).length > 4);
+    if (slow >= 0) {
+      throw new Failure(
+        'BadKrmignore',
+        `${folder}${krmignoreName}:${slow + 1}: a pattern may hold ** three times at most`,
+      );
+    }
+    rules.set(folder, ignore({ ignorecase: false, allowRelativePaths: true }).add(lines));
   }
   return (path) => {
     let [owner, walked] = ['', ''];

@@ -15,9 +15,11 @@ export interface Change {
 
 /** A YAML file in which single values are replaced, and every other byte stays. */
 export class YamlSource {
+  /** As parsed. A lone CR, which the parser takes for no line end, is an LF here, so offsets are the same. */
   readonly text: string;
   readonly documents: Document.Parsed[];
   readonly changes: Change[] = [];
+  private readonly written: string;
   private readonly lines = new LineCounter();
   private readonly splices = new Map<number, { end: number; text: string }>();
 
@@ -25,7 +27,8 @@ export class YamlSource {
     readonly file: string,
     private readonly original: Buffer,
   ) {
-    this.text = decodeText(original, file);
+    this.written = decodeText(original, file);
+    this.text = this.written.replace(/\r(?!\n)/g, '\n');
     // In the failsafe schema every scalar is the string that was written, so `1.10` is not 1.1.
     const options = { schema: 'failsafe', uniqueKeys: false, prettyErrors: false, lineCounter: this.lines };
     this.documents = parseAllDocuments(this.text, options);
@@ -63,10 +66,10 @@ export class YamlSource {
   editedText(): string {
     let [text, at] = ['', 0];
     for (const [start, splice] of [...this.splices].sort(([a], [b]) => a - b)) {
-      text += this.text.slice(at, start) + splice.text;
+      text += this.written.slice(at, start) + splice.text;
       at = splice.end;
     }
-    return text + this.text.slice(at);
+    return text + this.written.slice(at);
   }
 
   /** The edited file, in the encoding and with the byte-order mark that it had. */

@@ -1,3 +1,4 @@
+import { isHttpUrl } from '../../git/http-request.js';
 import type { Environment } from '../../system/child.js';
 import { Failure } from '../../system/failure.js';
 import { valueAt } from '../../system/record.js';
@@ -14,7 +15,7 @@ function variable(env: Environment, name: string): string {
 }
 
 function baseUrl(url: string): string {
-  if (/^https?:\/\/[^@]*$/i.test(url) && URL.canParse(url)) return url.replace(/\/+$/, '');
+  if (isHttpUrl(url) && !url.includes('@')) return url.replace(/\/+$/, '');
   throw new Failure('BadConfig', "the API's base URL must begin with https:// or http://, and hold no login");
 }
 
