@@ -293,13 +293,16 @@ spec:
                 deployed:
                   type: string
                   description: 'Full hash of the last commit that is live: applied and, with spec.wait, ready.'
+                deployedInputs:
+                  type: string
+                  description: The digest of the inputs at that commit.
                 deployedAt:
                   type: string
                   format: date-time
-                  description: When that commit became deployed.
+                  description: When those inputs became deployed.
                 secondsToDeploy:
                   type: number
-                  description: Time from that commit to deployed.
+                  description: Time from the commit that brought them to deployed.
                 objects:
                   type: array
                   items:

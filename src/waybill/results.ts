@@ -18,3 +18,7 @@ export function warningsOf(status: Status): string[] {
     [...(status.lastRun?.output ?? '').matchAll(/^Warning: (.*)$/gm)].map(([, text = '']) => text)
   );
 }
+
+export function shortHash(hash: string): string {
+  return hash.slice(0, 7);
+}

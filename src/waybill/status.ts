@@ -66,8 +66,9 @@ export const statusSchema = z
     deployed: z
       .string()
       .describe('Full hash of the last commit that is live: applied and, with spec.wait, ready.'),
-    deployedAt: time.describe('When that commit became deployed.'),
-    secondsToDeploy: z.number().describe('Time from that commit to deployed.'),
+    deployedInputs: z.string().describe('The digest of the inputs at that commit.'),
+    deployedAt: time.describe('When those inputs became deployed.'),
+    secondsToDeploy: z.number().describe('Time from the commit that brought them to deployed.'),
     objects: z
       .array(objectResult)
       .describe('What the last run did to each object, changes first. It is capped.'),

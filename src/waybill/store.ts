@@ -78,27 +78,31 @@ export class WaybillStore {
 
   /**
    * Replaces the status by what `change` makes of the newest one; on a conflict it is called again.
-   * Nothing is written if nothing changed, or if the Waybill is gone.
+   * It gives the status as the server stored it, or undefined if the Waybill is gone. No change, no write.
    */
-  updateStatus(waybill: Waybill, change: (latest: Waybill) => Status, signal?: AbortSignal): Promise<void> {
+  updateStatus(
+    waybill: Waybill,
+    change: (latest: Waybill) => Status,
+    signal?: AbortSignal,
+  ): Promise<Status | undefined> {
     const { namespace, uid } = waybill.metadata;
     const same = (other: Waybill): boolean => other.metadata.uid === uid;
     return this.writes.take(uid, async () => {
       let latest: Waybill | undefined = this.within(namespace).find(same) ?? waybill;
       for (let attempt = 1; latest; attempt++) {
         try {
-          await this.write(latest, change(latest), signal);
-          return;
+          return await this.write(latest, change(latest), signal);
         } catch (error) {
           if (!hasStatus(error, 404, 409) || attempt === writeAttempts) throw error;
           latest = (await this.refresh(namespace, signal)).find(same);
         }
       }
+      return undefined;
     });
   }
 
-  private async write(waybill: Waybill, status: Status, signal?: AbortSignal): Promise<void> {
-    if (isDeepStrictEqual(JSON.parse(JSON.stringify(status)), waybill.status)) return;
+  private async write(waybill: Waybill, status: Status, signal?: AbortSignal): Promise<Status> {
+    if (isDeepStrictEqual(JSON.parse(JSON.stringify(status)), waybill.status)) return status;
     const { name, namespace, uid, resourceVersion } = waybill.metadata;
     const { apiVersion, kind } = waybillResource;
     const written = await this.client.request<StoredWaybill>(
@@ -112,6 +116,7 @@ export class WaybillStore {
       },
     );
     this.informer.offer(readWaybill(written));
+    return written.status ?? {};
   }
 
   private index(before: Waybill | undefined, after: Waybill | undefined): void {

@@ -9,6 +9,9 @@ export const waybillResource = {
   plural: 'waybills',
 };
 
+/** The ServiceAccount of the shipped client base. */
+export const defaultDelegate = 'kube-applier-delegate';
+
 export const forceRunAnnotation = 'kube-applier.io/force-run';
 export const confirmPruneAnnotation = 'kube-applier.io/confirm-prune';
 

@@ -1,0 +1,211 @@
+import { mkdir, readdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { Failure, messageOf, reasonOf } from '../system/failure.js';
+import { Listeners } from '../system/listeners.js';
+import type { Log } from '../system/log.js';
+import { pause } from '../system/time.js';
+import { type Commit, type Remote, Repository, fetchedRef, folderPrefix } from './repository.js';
+import type { Tree } from './tree.js';
+
+export interface MirrorOptions {
+  remote: Remote;
+  /** The mirror makes and removes only folders of its own in here. */
+  folder: string;
+  /** Undefined follows `master`, or else the remote's default branch. */
+  branch: string | undefined;
+  /** `HEAD` follows the branch; anything else is a tag or a commit hash. */
+  revision: string;
+  depth: number;
+  intervalMs: number;
+  log: Log;
+}
+
+export interface Snapshot {
+  commit: Commit;
+  tree: Tree;
+}
+
+export interface Freshness {
+  /** When a fetch last succeeded, in milliseconds. */
+  fetchedAt: number;
+  /** Why the last fetch failed, if it did. */
+  problem?: string;
+}
+
+interface Copy {
+  repository: Repository;
+  readers: number;
+  commits: number;
+}
+
+/** After this many commits the copy is replaced by one that holds only what is still reachable. */
+const commitsPerCopy = 100;
+/** Requests for a fetch that come this close together cause one. */
+const burstMs = 100;
+
+/**
+ * Follows one revision of a remote. A copy is never repaired or collected in place: a new one takes over, and
+ * the old one goes when its last reader has finished.
+ */
+export class Mirror {
+  readonly newCommits = new Listeners<[commit: Commit]>();
+  readonly fetches = new Listeners<[result: { success: boolean; seconds: number }]>();
+  freshness: Freshness = { fetchedAt: 0 };
+  private current: { copy: Copy; id: string; snapshot: Snapshot } | undefined;
+  private readonly copies = new Set<Copy>();
+  private revision: string;
+  private failures = 0;
+  private wakeUp = new AbortController();
+  private readonly closing = new AbortController();
+
+  constructor(private readonly options: MirrorOptions) {
+    const { revision, branch = 'master' } = options;
+    if (revision === 'HEAD') this.revision = `refs/heads/${branch}`;
+    else this.revision = /^([\da-f]{4,40}|refs\/.*)$/i.test(revision) ? revision : `refs/tags/${revision}`;
+  }
+
+  /** The newest commit, once the first fetch has succeeded. */
+  get head(): Commit | undefined {
+    return this.current?.snapshot.commit;
+  }
+
+  /** The ref or hash that is followed. */
+  get followed(): string {
+    return this.revision;
+  }
+
+  /** Fetches once, and throws if that fails. Then it keeps fetching in the background until `close`. */
+  async start(): Promise<void> {
+    const { folder, remote, branch, revision } = this.options;
+    await mkdir(folder, { recursive: true });
+    for (const name of await readdir(folder)) {
+      if (name.startsWith(folderPrefix)) await rm(join(folder, name), { recursive: true, force: true });
+    }
+    try {
+      await this.measure(async () => {
+        await this.replaceCopy().catch((error: unknown) => {
+          const noMaster =
+            !branch && revision === 'HEAD' && messageOf(error).includes("couldn't find remote ref");
+          if (!noMaster) throw error;
+          this.revision = 'HEAD';
+          return this.replaceCopy();
+        });
+      });
+    } catch (error) {
+      throw new Failure(reasonOf(error), `cannot fetch ${remote.url}: ${messageOf(error)}`);
+    }
+    void this.follow();
+  }
+
+  /** Fetches soon. If a fetch is under way, it may have missed the push, so one more follows. */
+  requestFetch(): void {
+    this.wakeUp.abort();
+  }
+
+  /** Gives `work` the newest commit, which stays readable until it returns, whatever is pushed meanwhile. */
+  async read<T>(work: (snapshot: Snapshot) => Promise<T>): Promise<T> {
+    if (!this.current) throw new Failure('GitFailed', 'the repository has not been fetched yet');
+    const { copy, snapshot } = this.current;
+    copy.readers++;
+    try {
+      return await work(snapshot);
+    } finally {
+      copy.readers--;
+      if (copy.repository.damaged) this.requestFetch();
+      await this.retire(copy);
+    }
+  }
+
+  async close(): Promise<void> {
+    this.closing.abort();
+    this.wakeUp.abort();
+    await Promise.all([...this.copies].map(({ repository }) => repository.remove()));
+  }
+
+  private async follow(): Promise<void> {
+    const { intervalMs, log } = this.options;
+    for (;;) {
+      await pause(intervalMs, this.wakeUp.signal);
+      if (this.wakeUp.signal.aborted) await pause(burstMs, this.closing.signal);
+      if (this.closing.signal.aborted) return;
+      this.wakeUp = new AbortController();
+      await this.measure(() => this.update()).catch((error: unknown) => {
+        if (!this.closing.signal.aborted) log.warn({ error: messageOf(error) }, 'fetch failed');
+      });
+      if (this.current && this.current.copy.commits >= commitsPerCopy) await this.compact(this.current.copy);
+    }
+  }
+
+  private async update(): Promise<void> {
+    const { current } = this;
+    if (!current || current.copy.repository.damaged) return this.replaceCopy();
+    if (current.snapshot.commit.hash.startsWith(this.revision.toLowerCase())) return;
+    try {
+      await this.advance(
+        current.copy,
+        await current.copy.repository.fetch(this.revision, this.options.depth),
+      );
+    } catch (error) {
+      // A second failure may be the copy's fault, such as a stale lock: a fresh copy tells.
+      if (this.failures === 0 || reasonOf(error) === 'Timeout') throw error;
+      await this.replaceCopy();
+    }
+  }
+
+  private async compact(copy: Copy): Promise<void> {
+    copy.commits = 0;
+    await this.replaceCopy(copy).catch((error: unknown) => {
+      this.options.log.warn({ error: messageOf(error) }, 'could not compact the mirror');
+    });
+  }
+
+  /** Makes a new copy, from the remote or from an older copy. The current one stays in use if that fails. */
+  private async replaceCopy(from?: Copy): Promise<void> {
+    const { folder, remote, depth } = this.options;
+    const previous = this.current?.copy;
+    const copy = { repository: await Repository.create(folder, remote), readers: 0, commits: 0 };
+    this.copies.add(copy);
+    try {
+      const id = await copy.repository.fetch(
+        from ? fetchedRef : this.revision,
+        depth,
+        from?.repository.folder,
+      );
+      await this.advance(copy, id);
+    } finally {
+      await this.retire(copy);
+    }
+    if (previous) await this.retire(previous);
+  }
+
+  private async advance(copy: Copy, id: string): Promise<void> {
+    if (this.current?.copy === copy && this.current.id === id) return;
+    const commit = await copy.repository.commit(id);
+    const isNew = commit.hash !== this.head?.hash;
+    this.current = { copy, id, snapshot: { commit, tree: copy.repository.tree(commit) } };
+    if (!isNew) return;
+    copy.commits++;
+    this.options.log.info({ commit: commit.hash }, 'fetched a new commit');
+    this.newCommits.emit(commit);
+  }
+
+  private async retire(copy: Copy): Promise<void> {
+    if (copy === this.current?.copy || copy.readers > 0 || !this.copies.delete(copy)) return;
+    await copy.repository.remove();
+  }
+
+  private async measure(fetch: () => Promise<void>): Promise<void> {
+    const started = performance.now();
+    try {
+      await fetch();
+      this.failures = 0;
+      this.freshness = { fetchedAt: Date.now() };
+    } catch (error) {
+      this.failures++;
+      this.freshness = { ...this.freshness, problem: messageOf(error) };
+      throw error;
+    } finally {
+      this.fetches.emit({ success: this.failures === 0, seconds: (performance.now() - started) / 1000 });
+    }
+  }
+}

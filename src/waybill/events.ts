@@ -1,0 +1,74 @@
+import { randomBytes } from 'node:crypto';
+import { type KubeClient, mergePatch } from '../kube/client.js';
+import { resourcePath } from '../kube/objects.js';
+import { messageOf } from '../system/failure.js';
+import type { Log } from '../system/log.js';
+import { truncate } from '../system/text.js';
+import { timestamp } from './conditions.js';
+import { type Waybill, waybillResource } from './waybill.js';
+
+export interface WaybillEvent {
+  type: 'Normal' | 'Warning';
+  reason: string;
+  message: string;
+  count?: number;
+  lastTimestamp?: string;
+}
+
+const events = { apiVersion: 'v1', plural: 'events' };
+const rememberedEvents = 2000;
+
+/** Writes Kubernetes events about Waybills. One that repeats is counted, not written again. */
+export class EventRecorder {
+  private readonly recent = new Map<string, { name: string; count: number; message: string }>();
+
+  constructor(
+    private readonly client: KubeClient,
+    private readonly log: Log,
+  ) {}
+
+  /** It never rejects: an event that cannot be written is logged. */
+  async record(waybill: Waybill, type: WaybillEvent['type'], reason: string, text: string): Promise<void> {
+    const { name, namespace, uid } = waybill.metadata;
+    const key = `${uid}/${reason}`;
+    const message = truncate(text, 1024);
+    const now = timestamp(Date.now());
+    const last = this.recent.get(key);
+    if (last?.message === message) {
+      const call = { body: { count: ++last.count, lastTimestamp: now }, contentType: mergePatch };
+      // The server drops an event after an hour; then a new one is made.
+      if (
+        await this.client
+          .request('PATCH', resourcePath(events, namespace, last.name), call)
+          .catch(() => false)
+      )
+        return;
+    }
+    const metadata = {
+      name: `${name.slice(0, 200).replace(/[.-]+$/, '')}.${randomBytes(8).toString('hex')}`,
+    };
+    const { apiVersion, kind } = waybillResource;
+    const body = {
+      metadata,
+      involvedObject: { apiVersion, kind, namespace, name, uid },
+      source: { component: 'kube-applier' },
+      ...{ type, reason, message, count: 1, firstTimestamp: now, lastTimestamp: now },
+    };
+    if (this.recent.size >= rememberedEvents) this.recent.clear();
+    this.recent.set(key, { name: metadata.name, count: 1, message });
+    await this.client.request('POST', resourcePath(events, namespace), { body }).catch((error: unknown) => {
+      this.log.warn({ namespace, reason, error: messageOf(error) }, 'could not write an event');
+    });
+  }
+}
+
+/** The events about a namespace's Waybills, newest first. */
+export async function listEvents(
+  client: KubeClient,
+  namespace: string,
+  signal: AbortSignal,
+): Promise<WaybillEvent[]> {
+  const query = { fieldSelector: `involvedObject.kind=${waybillResource.kind}` };
+  const { items } = await client.list<WaybillEvent>(resourcePath(events, namespace), { query, signal });
+  return items.sort((a, b) => (b.lastTimestamp ?? '').localeCompare(a.lastTimestamp ?? ''));
+}
