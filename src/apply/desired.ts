@@ -1,0 +1,66 @@
+export interface DesiredObject {
+  /** As `objectId` gives it. */
+  id: string;
+  apiVersion: string;
+  kind: string;
+  name: string;
+  /** As written; empty if it is not. */
+  namespace: string;
+  /** For a Secret, the keys of its `data` and `stringData`. */
+  secretKeys?: string[];
+  /** A Job that deletes itself once it has finished. */
+  expires?: boolean;
+}
+
+/** One YAML or JSON document. It is the unit that kubectl is handed; only a List holds several objects. */
+export interface Document {
+  /** Stands for its text. */
+  digest: string;
+  /** The file in the repository that it came from. */
+  source: string;
+  /** Where it starts in that file; unknown for kustomize's output. */
+  line?: number;
+  objects: DesiredObject[];
+  /** Too large for the annotation that a client-side apply keeps. */
+  large: boolean;
+  /** It holds a Secret, or text that was decrypted. */
+  sensitive: boolean;
+}
+
+/** A file that a filter left out. Its objects are neither applied nor pruned. */
+export interface LeftOut {
+  source: string;
+  reason: string;
+  ids: string[];
+  /** Where the objects could not be read: the lower-case kinds that it may hold, or `*` for any. */
+  kinds?: string[];
+}
+
+/** What a folder holds, without the text. It has no secret in it, so it may be kept between runs. */
+export interface Outline {
+  documents: Document[];
+  leftOut: LeftOut[];
+  warnings: string[];
+}
+
+/** An outline with the text. It must not outlive its run. */
+export interface Rendering extends Outline {
+  /** Each document as written, by its digest. */
+  texts: ReadonlyMap<string, string>;
+  /** Values that must appear in no message. */
+  secrets: readonly string[];
+}
+
+export function locationOf({ source, line }: Pick<Document, 'source' | 'line'>): string {
+  return line === undefined ? source : `${source}:${line}`;
+}
+
+export function objectsOf(documents: readonly Document[]): DesiredObject[] {
+  return documents.flatMap((document) => document.objects);
+}
+
+export function textOf(rendering: Rendering, document: Document): string {
+  const text = rendering.texts.get(document.digest);
+  if (text === undefined) throw new Error(`${locationOf(document)} rendered differently the second time`);
+  return text;
+}

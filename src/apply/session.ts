@@ -1,0 +1,39 @@
+import type { KubeClient } from '../kube/client.js';
+import type { Catalog, Discovery } from '../kube/discovery.js';
+import type { Environment } from '../system/child.js';
+
+/** A right to write that can lapse, such as a leader's Lease. */
+export interface Fence {
+  /** Throws once the right has lapsed. Call it just before a write. */
+  check(): void;
+  /** The command line, made to end by itself if the right lapses while this process cannot act. */
+  guard(command: readonly string[]): string[];
+}
+
+export interface KubectlSetup {
+  env: Environment;
+  /** Where private folders are made. */
+  scratch: string;
+  /** kubectl's discovery cache, which all runs share. */
+  cacheFolder: string;
+}
+
+/** One identity at work in one namespace. Every read and write of a tenant's objects goes through one. */
+export interface Session {
+  namespace: string;
+  client: KubeClient;
+  /** The text of a kubeconfig for the same identity as `client`. */
+  kubeconfig: string;
+  kubectl: KubectlSetup;
+  discovery: Discovery;
+  catalog: Catalog;
+  dryRun: boolean;
+  serverSide: boolean;
+  signal: AbortSignal;
+  fence?: Fence | undefined;
+}
+
+export const fieldManager = 'kube-applier';
+export const lastAppliedAnnotation = 'kubectl.kubernetes.io/last-applied-configuration';
+/** How many requests one run has under way at once. */
+export const parallelRequests = 8;

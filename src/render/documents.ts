@@ -1,0 +1,95 @@
+import { setImmediate as yieldTurn } from 'node:timers/promises';
+import type { DesiredObject, Document } from '../apply/desired.js';
+import type { Environment } from '../system/child.js';
+import { digestOf } from '../system/digest.js';
+import { Failure, reasonOf } from '../system/failure.js';
+import { type Manifest, flatten, identify, isSecret } from './identify.js';
+import { Budget, expandedSize } from './limits.js';
+import { askKubectl, mayDiffer, parseYaml, tabFailure } from './parse.js';
+import { valuesOfManifest } from './secret-values.js';
+import type { Piece } from './split.js';
+
+interface Reading {
+  manifests: Manifest[];
+  objects: DesiredObject[];
+}
+
+/** Annotations may hold 256 KiB together, and the last-applied one is a copy of the whole object. */
+const annotationRoom = 250 * 1024;
+/** Text that we could not measure goes to kubectl only if its aliases cannot multiply it by much. */
+const harmlessAliases = 8;
+const turnMs = 20;
+
+/** Learns which objects documents hold, and collects their texts and their secrets. */
+export class DocumentReader {
+  readonly texts = new Map<string, string>();
+  readonly secrets: string[] = [];
+  private readonly budget = new Budget();
+  private turnStarted = performance.now();
+
+  constructor(private readonly tools: { env: Environment; signal: AbortSignal }) {}
+
+  /** Undefined for a document that holds no object. `origin.line` is left out where it would mislead. */
+  async read(
+    piece: Piece,
+    origin: Pick<Document, 'source' | 'line'>,
+    decrypted: boolean,
+  ): Promise<Document | undefined> {
+    await this.shareTheThread();
+    const where = origin.line === undefined ? origin.source : `${origin.source}:${origin.line}`;
+    const { manifests, objects } = await this.parse(piece, origin.source, where);
+    if (objects.length === 0) return undefined;
+    this.budget.spend('objects', objects.length, where);
+    const hidden = manifests.filter((manifest) => decrypted || isSecret(manifest));
+    for (const value of hidden.flatMap(valuesOfManifest)) this.secrets.push(value);
+    const digest = digestOf(piece.text);
+    this.texts.set(digest, piece.text);
+    return { ...origin, digest, objects, large: manifests.some(isLarge), sensitive: hidden.length > 0 };
+  }
+
+  private async parse(piece: Piece, file: string, where: string): Promise<Reading> {
+    const interpret = (documents: unknown[]): Reading => {
+      const manifests = documents.flatMap((document) => flatten(document, where));
+      return { manifests, objects: manifests.map((manifest) => identify(manifest, where)) };
+    };
+    let measured = false;
+    let ownFailure: Failure | undefined;
+    try {
+      const document = piece.json ?? parseYaml(piece, file);
+      this.budget.spend('totalBytes', expandedSize(document, where), where);
+      measured = true;
+
+      const doubtful = piece.json === undefined && mayDiffer(document, piece.text);
+      if (!doubtful) return interpret(document === null || document === undefined ? [] : [document]);
+    } catch (error) {
+      if (!(error instanceof Failure) || reasonOf(error) !== 'InvalidManifest' || piece.json !== undefined)
+        throw error;
+      if (!measured && countAliases(piece.text) > harmlessAliases) throw error;
+      ownFailure = error;
+    }
+    const verdict = await askKubectl(piece, file, this.tools);
+    if (verdict instanceof Failure) throw tabFailure(piece, file) ?? ownFailure ?? verdict;
+    expandedSize(verdict, where);
+    return interpret(verdict);
+  }
+
+  /** Parsing is synchronous, and a large folder must not hold up the page or other runs. */
+  private async shareTheThread(): Promise<void> {
+    this.tools.signal.throwIfAborted();
+    if (performance.now() - this.turnStarted < turnMs) return;
+    await yieldTurn();
+    this.turnStarted = performance.now();
+  }
+}
+
+function isLarge(manifest: Manifest): boolean {
+  const json = JSON.stringify(manifest);
+  // Go writes these three as six bytes each.
+  const escapes = json.length * 6 < annotationRoom ? 0 : json.length - json.replace(/[<>&]/g, '').length;
+  const ownAnnotations = JSON.stringify(manifest.metadata).length;
+  return Buffer.byteLength(json) + 5 * escapes + ownAnnotations > annotationRoom;
+}
+
+function countAliases(text: string): number {
+  return text.match(/[\s[{,]\*[\w-]/g)?.length ?? 0;
+}

@@ -1,0 +1,110 @@
+import { posix } from 'node:path';
+import { type Entry, type Tree, childPath, isFolder, splitPath } from '../git/tree.js';
+import { Failure } from '../system/failure.js';
+import { decodeText } from '../system/text.js';
+import { abortable } from '../system/time.js';
+import { type Budget, limits } from './limits.js';
+import { type Keys, decrypt, isEncrypted, keyIdFile } from './strongbox.js';
+
+export interface Found {
+  /** With no symlink in it. */
+  path: string;
+  entry: Entry;
+}
+
+export interface FilesOptions {
+  keys: Keys | undefined;
+  budget: Budget;
+  signal: AbortSignal;
+  /** Gains every path that is looked up, found or not. */
+  touched: Set<string>;
+  /** Put before paths in messages, for a remote base. */
+  label?: string;
+}
+
+const maxLinks = 40;
+
+/** One repository's files as a render sees them: decrypted, within the limits, and with no way out of it. */
+export class Files {
+  constructor(
+    private readonly tree: Tree,
+    private readonly options: FilesOptions,
+  ) {}
+
+  nameOf(path: string): string {
+    return (this.options.label ?? '') + path;
+  }
+
+  /** Follows symlinks as the kernel would. Undefined if nothing is there; it throws if the way leads outside. */
+  async resolve(path: string, what = this.nameOf(path)): Promise<Found | undefined> {
+    const remaining = path.split('/');
+    let at: Found = { path: '', entry: { kind: 'folder', id: '' } };
+    let links = 0;
+    for (let name = remaining.shift(); name !== undefined; name = remaining.shift()) {
+      if (name === '' || name === '.') continue;
+      if (name === '..' && isFolder(at.entry)) {
+        if (at.path === '') throw outside(what);
+        at = { path: splitPath(at.path)[0], entry: { kind: 'folder', id: '' } };
+        continue;
+      }
+      const next = childPath(at.path, name);
+      const entry = isFolder(at.entry) ? (await this.list(at.path)).get(name) : undefined;
+      if (!entry) {
+        this.options.touched.add(remaining.includes('..') ? next : posix.join(next, ...remaining));
+        return undefined;
+      }
+      if (entry.kind !== 'link') at = { path: next, entry };
+      else remaining.unshift(...(await this.readLink(next, ++links, what)));
+    }
+    this.options.touched.add(at.path);
+    return at;
+  }
+
+  /** Every file and symlink below a folder, in the order in which kubectl walks it. */
+  async *walk(folder: string): AsyncGenerator<Found> {
+    const entries = [...(await this.list(folder))].sort(([a], [b]) =>
+      Buffer.compare(Buffer.from(a), Buffer.from(b)),
+    );
+    this.options.budget.spend('files', entries.length, this.nameOf(folder));
+    for (const [name, entry] of entries) {
+      const path = childPath(folder, name);
+      if (isFolder(entry)) yield* this.walk(path);
+      else yield { path, entry };
+    }
+  }
+
+  list(folder: string): Promise<ReadonlyMap<string, Entry>> {
+    return abortable(this.tree.list(folder), this.options.signal);
+  }
+
+  async read(path: string): Promise<{ bytes: Buffer; decrypted: boolean }> {
+    const stored = await abortable(this.tree.read(path, limits.fileBytes), this.options.signal);
+    const decrypted = isEncrypted(stored);
+    const bytes = decrypted
+      ? await decrypt(stored, this.nameOf(path), this.options.keys, () => this.keyId(path))
+      : stored;
+    if (decrypted && isEncrypted(bytes))
+      throw new Failure('DecryptionFailed', `${this.nameOf(path)} is encrypted twice`);
+    return { bytes, decrypted };
+  }
+
+  private async readLink(path: string, count: number, what: string): Promise<string[]> {
+    this.options.touched.add(path);
+    if (count > maxLinks) throw new Failure('InvalidManifest', `${what}: its symlinks form a loop`);
+    const target = (await this.tree.read(path, 4096)).toString();
+    if (target.startsWith('/')) throw outside(what);
+    return target.split('/');
+  }
+
+  private async keyId(path: string): Promise<string | undefined> {
+    if (path === '') return undefined;
+    const [folder] = splitPath(path);
+    const found = await this.resolve(childPath(folder, keyIdFile));
+    if (found?.entry.kind !== 'file') return this.keyId(folder);
+    return decodeText(await this.tree.read(found.path, limits.fileBytes), this.nameOf(found.path));
+  }
+}
+
+export function outside(what: string): Failure {
+  return new Failure('OutsideRepository', `${what} leads out of the repository`);
+}

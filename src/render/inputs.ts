@@ -1,0 +1,33 @@
+import { type Tree, childPath, isWithin } from '../git/tree.js';
+import { digestOf } from '../system/digest.js';
+
+/** The paths that a render read or looked for, and their state. Only a change to one of them can change it. */
+export interface Inputs {
+  paths: string[];
+  digest: string;
+}
+
+/** Without the paths that lie inside another. */
+export function outermost(paths: Iterable<string>): string[] {
+  const kept: string[] = [];
+  for (const path of [...paths].sort()) if (!kept.some((folder) => isWithin(path, folder))) kept.push(path);
+  return kept;
+}
+
+/** It reads only folder listings, which all callers on one commit share, and fetches no submodule. */
+export async function inputsAt(tree: Tree, paths: string[]): Promise<Inputs> {
+  const states = await Promise.all(paths.map(async (path) => [path, await stateOf(tree, path)]));
+  return { paths, digest: digestOf(JSON.stringify(states)) };
+}
+
+async function stateOf(tree: Tree, path: string): Promise<string> {
+  if (path === '') return JSON.stringify([...(await tree.list(''))]);
+  let at = '';
+  for (const name of path.split('/')) {
+    const entry = (await tree.list(at)).get(name);
+    at = childPath(at, name);
+    if (!entry) break;
+    if (entry.kind !== 'folder' || at === path) return `${at} ${entry.kind} ${entry.id}`;
+  }
+  return 'missing';
+}

@@ -1,0 +1,58 @@
+import { Failure } from '../system/failure.js';
+
+const MiB = 2 ** 20;
+
+/** What one Waybill may hold. docs/waybill.md states these. */
+export const limits = {
+  fileBytes: 16 * MiB,
+  totalBytes: 48 * MiB,
+  files: 20_000,
+  objects: 10_000,
+  /** One document once its aliases are expanded. */
+  documentBytes: 16 * MiB,
+  nesting: 200,
+  remoteBases: 50,
+} as const;
+
+export function overLimit(where: string, what: string): Failure {
+  return new Failure('LimitExceeded', `${where}: past the limit of ${what}`);
+}
+
+const wording = {
+  totalBytes: `${limits.totalBytes / MiB} MiB for one Waybill`,
+  files: `${limits.files} files for one Waybill`,
+  objects: `${limits.objects} objects for one Waybill`,
+  remoteBases: `${limits.remoteBases} remote bases for one Waybill`,
+};
+
+/** Counts what one render has used. */
+export class Budget {
+  private readonly used = { totalBytes: 0, files: 0, objects: 0, remoteBases: 0 };
+
+  spend(what: keyof typeof wording, amount: number, where: string): void {
+    this.used[what] += amount;
+    if (this.used[what] > limits[what]) throw overLimit(where, wording[what]);
+  }
+}
+
+/** About the bytes that a parsed document takes as JSON. It is quick however much its aliases multiply. */
+export function expandedSize(document: unknown, where: string): number {
+  const sizes = new Map<object, number>();
+  const measure = (value: unknown, depth: number): number => {
+    if (typeof value === 'string') return value.length + 3;
+    if (typeof value !== 'object' || value === null) return 5;
+    if (depth > limits.nesting) throw overLimit(where, `${limits.nesting} levels of nesting`);
+    let size = sizes.get(value);
+    if (size === undefined) {
+      size = 2;
+      for (const [key, item] of Object.entries(value))
+        size += measure(item, depth + 1) + (Array.isArray(value) ? 0 : key.length + 3);
+      sizes.set(value, size);
+    }
+    return size;
+  };
+  const size = measure(document, 1);
+  if (size > limits.documentBytes)
+    throw overLimit(where, `${limits.documentBytes / MiB} MiB for a document with its YAML aliases expanded`);
+  return size;
+}

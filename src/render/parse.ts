@@ -1,0 +1,83 @@
+import { CORE_SCHEMA, type LoadOptions, YAMLException, load } from 'js-yaml';
+import { type Environment, runChild } from '../system/child.js';
+import type { Failure } from '../system/failure.js';
+import { parseJsonObjects } from '../system/json-stream.js';
+import { isRecord, valueAt } from '../system/record.js';
+import { invalid } from './identify.js';
+import { limits, overLimit } from './limits.js';
+import type { Piece } from './split.js';
+
+// js-yaml reads nearly every manifest as kubectl does. Where it refuses one, or might differ, kubectl is asked.
+
+const options: LoadOptions & { maxDepth: number } = {
+  schema: CORE_SCHEMA,
+  json: true,
+  maxDepth: limits.nesting + 2,
+};
+
+/** Parses in process. An error names the line and never quotes the text, which may be a secret. */
+export function parseYaml({ text, line }: Piece, file: string): unknown {
+  try {
+    return load(text, options);
+  } catch (error) {
+    if (!(error instanceof YAMLException)) throw error;
+    const mark = error.mark as { line: number } | undefined; // It is typed as always there, and is not.
+    const where = `${file}:${line + (mark?.line ?? 0)}`;
+    if (error.reason.includes('maxDepth')) throw overLimit(where, `${limits.nesting} levels of nesting`);
+    const cause = error.reason.replace(/ ["!].*|: .*/s, '');
+    throw tabFailure({ text, line }, file) ?? invalid(where, `this is not valid YAML: ${cause}`);
+  }
+}
+
+export function tabFailure({ text, line }: Piece, file: string): Failure | undefined {
+  const index = text.split('\n').findIndex((row) => /^\t\s*[^\s#]/.test(row));
+  return index < 0
+    ? undefined
+    : invalid(`${file}:${line + index}`, 'YAML must be indented with spaces, not tabs');
+}
+
+const otherTypeInYaml11 = /^(y|n|yes|no|on|off|[-+]?[\d.][\d_.]*|0b[01_]+|0x[\da-f_]+)$/i;
+
+/** Whether YAML 1.1, as kubectl reads it, might give this document other objects. */
+export function mayDiffer(document: unknown, text = ''): boolean {
+  // These three end a line in 1.1 only.
+  if (/[\u0085\u2028\u2029]/.test(text)) return true;
+  if (!isRecord(document)) return false;
+  const maps = [
+    document,
+    document.metadata,
+    ...(document.kind === 'Secret' ? [document.data, document.stringData] : []),
+  ];
+  if (maps.some((map) => isRecord(map) && '<<' in map)) return true;
+  const words = [valueAt(document, 'metadata', 'name'), valueAt(document, 'metadata', 'namespace')];
+  if (document.kind === 'Secret') {
+    // Keys are read as 1.1 too: `on` becomes `true`.
+    for (const map of maps.slice(2))
+      if (isRecord(map)) words.push(...Object.keys(map), ...Object.values(map));
+  }
+  if (words.some((word) => typeof word === 'string' && otherTypeInYaml11.test(word))) return true;
+  return Array.isArray(document.items) && document.items.some((item) => mayDiffer(item));
+}
+
+/** The manifests that kubectl sees in a document, or else why it refuses it. It needs no cluster. */
+export async function askKubectl(
+  piece: Piece,
+  file: string,
+  { env, signal }: { env: Environment; signal: AbortSignal },
+): Promise<unknown[] | Failure> {
+  const args = ['patch', '--local', '--filename=-', '--type=merge', '--patch={}', '--output=json'];
+  const { code, stdout, stderr } = await runChild('kubectl', args, {
+    env: { PATH: env.PATH, KUBECONFIG: '/dev/null', KUBERC: 'off' },
+    input: `---\n${piece.text}`,
+    outputLimit: 4 * limits.documentBytes,
+    signal,
+  });
+  if (code === 0) return parseJsonObjects(stdout.toString());
+  // Only the parser's fixed phrases are passed on.
+  const [, line = '2', phrase] = /yaml: (?:line (\d+): )?([a-z ]+)/.exec(stderr) ?? [];
+  const where = `${file}:${piece.line + Math.max(Number(line) - 2, 0)}`;
+  return invalid(
+    where,
+    phrase ? `this is not valid YAML: ${phrase.trim()}` : 'kubectl cannot read this as a manifest',
+  );
+}

@@ -1,0 +1,84 @@
+import { posix } from 'node:path';
+import type { Document, LeftOut, Outline } from '../apply/desired.js';
+import { isFolder } from '../git/tree.js';
+import { Failure } from '../system/failure.js';
+import { decodeText } from '../system/text.js';
+import { DocumentReader } from './documents.js';
+import type { Files, Found } from './files.js';
+import type { Job } from './job.js';
+import { splitDocuments } from './split.js';
+
+const manifestName = /\.(yaml|yml|json)$/;
+
+/** Reads a folder as `kubectl apply --recursive` does. */
+export async function readPlainFolder(job: Job, folder: string): Promise<Outline> {
+  const outline: Outline = { documents: [], leftOut: [], warnings: [] };
+  for await (const found of job.files.walk(folder)) {
+    const { path } = found;
+    const reason = job.filter(job.logicalPath(path));
+    if (!manifestName.test(path)) {
+      const warning = reason ? undefined : await whyIgnored(job.files, found);
+      if (warning) outline.warnings.push(`${path} is not applied: ${warning}`);
+    } else if (reason)
+      outline.leftOut.push({ source: path, reason, ...(await contentsOfLeftOut(job, found)) });
+    else {
+      const { text, decrypted } = await readText(job, found);
+      for (const document of await readDocuments(job.reader, text, path, decrypted))
+        outline.documents.push(document);
+    }
+  }
+  return outline;
+}
+
+async function whyIgnored(files: Files, { path, entry }: Found): Promise<string | undefined> {
+  if (manifestName.test(path.toLowerCase().trimEnd()))
+    return 'kubectl reads only .yaml, .yml and .json, in lower case';
+  if (entry.kind !== 'link' || posix.extname(path) !== '') return undefined;
+  return isFolder((await files.resolve(path))?.entry)
+    ? 'kubectl does not follow a symlink to a folder'
+    : undefined;
+}
+
+async function readText(
+  { files, budget }: Job,
+  { path, entry }: Found,
+): Promise<{ text: string; decrypted: boolean }> {
+  const target = entry.kind === 'link' ? await files.resolve(path) : { path, entry };
+  if (target?.entry.kind !== 'file')
+    throw new Failure('InvalidManifest', `${path} is a symlink, and not to a file`);
+  const { bytes, decrypted } = await files.read(target.path);
+  budget.spend('totalBytes', bytes.length, path);
+  return { text: decodeText(bytes, path), decrypted };
+}
+
+async function readDocuments(
+  reader: DocumentReader,
+  text: string,
+  source: string,
+  decrypted: boolean,
+): Promise<Document[]> {
+  const documents: Document[] = [];
+  for (const piece of splitDocuments(text, source)) {
+    const document = await reader.read(piece, { source, line: piece.line }, decrypted);
+    if (document) documents.push(document);
+  }
+  return documents;
+}
+
+/** Files are often left out because they are no manifests, so none may fail the run. But what they hold must stay. */
+async function contentsOfLeftOut(job: Job, found: Found): Promise<Pick<LeftOut, 'ids' | 'kinds'>> {
+  let text: string | undefined;
+  try {
+    ({ text } = await readText(job, found));
+    if (!/\bkind\b/.test(text)) return { ids: [] };
+    const documents = await readDocuments(new DocumentReader(job.tools), text, found.path, false);
+    return { ids: documents.flatMap(({ objects }) => objects.map(({ id }) => id)) };
+  } catch (error) {
+    if (!(error instanceof Failure) || error.reason === 'GitFailed' || job.tools.signal.aborted) throw error;
+    const kinds = text?.matchAll(/\bkind["']?\s*:\s*["']?(\w*)/g) ?? [['', '']];
+    return {
+      ids: [],
+      kinds: [...new Set([...kinds].map(([, kind]) => kind.toLowerCase().replace(/(.)list$/, '$1') || '*'))],
+    };
+  }
+}

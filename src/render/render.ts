@@ -1,0 +1,94 @@
+import { posix } from 'node:path';
+import { type Document, type Outline, type Rendering, locationOf } from '../apply/desired.js';
+import { type Tree, childPath, isFolder } from '../git/tree.js';
+import { Failure } from '../system/failure.js';
+import { DocumentReader } from './documents.js';
+import { Files } from './files.js';
+import type { Job } from './job.js';
+import { kustomizationNames } from './kustomization.js';
+import { buildKustomization } from './kustomize.js';
+import { Budget } from './limits.js';
+import { readPlainFolder } from './plain.js';
+
+export interface RenderRequest extends Pick<Job, 'filter' | 'keys' | 'bases' | 'tools'> {
+  tree: Tree;
+  /** Relative to the root of the tree. */
+  folder: string;
+  /** The namespace of objects that name none. */
+  namespace: string;
+  /** Gains every path that the render depends on, also when it fails. */
+  touched: Set<string>;
+}
+
+export interface Rendered extends Rendering {
+  /** It depends on a remote that can change, so it must not be cached. */
+  volatile: boolean;
+}
+
+/** The objects of a folder. It gives all of them or throws: a part would make the rest look deleted. */
+export async function render(request: RenderRequest): Promise<Rendered> {
+  const { tree, folder, keys, tools, touched } = request;
+  const budget = new Budget();
+  const files = new Files(tree, { keys, budget, touched, signal: tools.signal });
+  const found = await files.resolve(folder);
+  if (!found || !isFolder(found.entry)) {
+    throw new Failure(
+      'FolderMissing',
+      `the repository has no folder ${folder}, so nothing is applied or pruned`,
+    );
+  }
+  const reader = new DocumentReader(tools);
+  const logicalPath = (path: string): string =>
+    childPath(folder, posix.relative(`/${found.path}`, `/${path}`));
+  const job: Job = { ...request, files, reader, budget, logicalPath };
+
+  const entries = await files.list(found.path);
+  const name = kustomizationNames.find(
+    (candidate) => entries.has(candidate) && !isFolder(entries.get(candidate)),
+  );
+  const outline = name
+    ? await buildKustomization(job, found.path, name)
+    : { ...(await readPlainFolder(job, found.path)), volatile: false };
+  if (outline.documents.length === 0) {
+    if (outline.leftOut.length === 0) {
+      const hint = outline.warnings.map((warning) => `; ${warning}`).join('');
+      throw new Failure(
+        'FolderEmpty',
+        `${folder || 'the repository'} holds no objects, so nothing is applied or pruned${hint}`,
+      );
+    }
+    outline.warnings.push('every file is left out by a filter, so nothing is applied or pruned');
+  }
+  return {
+    ...outline,
+    ...withoutDuplicates(outline, request.namespace),
+    texts: reader.texts,
+    secrets: reader.secrets,
+  };
+}
+
+/** kubectl applies each copy of an object in turn. The last alone gives the same result without the flapping. */
+function withoutDuplicates(
+  { documents, warnings }: Outline,
+  namespace: string,
+): Pick<Outline, 'documents' | 'warnings'> {
+  const last = new Map<string, Document>();
+  const superseded = new Set<Document>();
+  const notes: string[] = [];
+  for (const document of documents) {
+    for (const object of document.objects) {
+      const key = `${object.namespace || namespace}/${object.id}`;
+      const earlier = last.get(key);
+      if (earlier)
+        notes.push(
+          `${object.id} is in both ${locationOf(earlier)} and ${locationOf(document)}; the last one counts`,
+        );
+      if (earlier?.objects.length === 1) superseded.add(earlier);
+      last.set(key, document);
+    }
+  }
+  return {
+    documents: documents.filter((document) => !superseded.has(document)),
+    warnings: [...warnings, ...notes],
+  };
+}
