@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import type { Command } from './cli/command.js';
 import { HelpShown } from './cli/flags.js';
-import { messageOf, reasonOf } from './system/failure.js';
+import { Failure, messageOf, reasonOf } from './system/failure.js';
 import { packageVersion } from './system/package.js';
 import { oneLine } from './system/text.js';
 
@@ -9,6 +9,11 @@ type Loader = () => Promise<{ main: Command }>;
 
 // Each command is loaded on demand, so that none pays for another's code.
 const commands = new Map<string, Loader>([
+  ['render', () => import('./cli/render.js')],
+  ['diff', () => import('./cli/diff.js')],
+  ['init', () => import('./cli/init.js')],
+  ['run', () => import('./cli/run.js')],
+  ['wait', () => import('./cli/wait.js')],
   ['sync', () => import('./cli/sync.js')],
   ['images', () => import('./cli/images.js')],
 ]);
@@ -20,8 +25,10 @@ async function dispatch(args: string[]): Promise<number> {
     return 0;
   }
   const load = commands.get(first);
-  if (!load) throw new Error(`unknown command ${first}`);
-  return (await load()).main(rest, process.env);
+  if (load) return (await load()).main(rest, process.env);
+  if (/^[a-z]/i.test(first))
+    throw new Failure('BadUsage', `unknown command ${first}; see kube-applier --help`);
+  return (await import('./cli/operator.js')).main(args, process.env);
 }
 
 const status = await dispatch(process.argv.slice(2)).catch((error: unknown) => {

@@ -59,7 +59,10 @@ export class World {
       );
     /** Waits for a run of this commit or a later one. */
     const ranAt = (hash: string) =>
-      until(({ lastRun }) => lastRun?.commit && !repo.git('rev-list', '-1', hash, `^${lastRun.commit}`));
+      until((status) => {
+        const ran = status.commit?.hash ?? status.lastRun?.commit;
+        return ran && !repo.git('rev-list', '-1', hash, `^${ran}`);
+      });
     const annotate = (annotations: object) =>
       cluster.patch('Waybill', name, 'main', { metadata: { annotations } });
     /** Changes the spec, and gives the status once the operator has acted on that. */

@@ -1,0 +1,122 @@
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { type KubeClient, hasStatus } from '../kube/client.js';
+import { kubeconfigText } from '../kube/cluster.js';
+import { connect } from '../kube/connection.js';
+import { Discovery } from '../kube/discovery.js';
+import { resourcePath } from '../kube/objects.js';
+import { type Claims, readClaims } from '../run/claims.js';
+import { type Preview, previewRun } from '../run/preview.js';
+import { folderOf } from '../run/source.js';
+import type { Environment } from '../system/child.js';
+import { messageOf } from '../system/failure.js';
+import { withPrivateFolder } from '../system/private-folder.js';
+import { oneLine } from '../system/text.js';
+import { withDeadline } from '../system/time.js';
+import { listWaybills } from '../waybill/store.js';
+import {
+  type Waybill,
+  defaultDelegate,
+  firstByName,
+  readWaybill,
+  waybillResource,
+} from '../waybill/waybill.js';
+import { type Command, stopSignal } from './command.js';
+import { duration, required } from './flag-types.js';
+import { type Values, parseArguments } from './flags.js';
+import { kubeconfigFlag, pruneBlacklist } from './source-flags.js';
+import { openWorkingSource, workingFlags } from './working-source.js';
+
+const usage = {
+  name: 'kube-applier diff',
+  about: `Shows what the operator would create, change and prune if this folder were committed, with Secret values masked.
+It follows the namespace's Waybill, acts with your own rights, and writes nothing.
+Exit status: 0 if nothing would change, 1 if something would, 2 on an error.`,
+  operands: ['<DIR>'],
+  flags: {
+    namespace: { ...required('Namespace to compare with'), short: 'n' },
+    kubeconfig: kubeconfigFlag,
+    'prune-blacklist': pruneBlacklist,
+    ...workingFlags,
+    timeout: duration('Limit on the whole command', '15m'),
+  },
+};
+
+export const main: Command = async (args, env) => {
+  const {
+    flags,
+    operands: [directory = ''],
+  } = parseArguments(usage, args, env);
+  try {
+    const preview = await withDeadline(
+      { ms: flags.timeout, what: 'the diff', parent: stopSignal() },
+      (signal) =>
+        withPrivateFolder(tmpdir(), (scratch) => compare(directory, flags, { env, scratch, signal })),
+    );
+    print(preview);
+    if (preview.errors.length > 0) return 2;
+    return preview.changes.some(({ action }) => action !== 'keep') ? 1 : 0;
+  } catch (error) {
+    console.error(`kube-applier: ${oneLine(messageOf(error))}`);
+    return 2;
+  }
+};
+
+async function compare(
+  directory: string,
+  flags: Values<typeof usage.flags>,
+  tools: { env: Environment; scratch: string; signal: AbortSignal },
+): Promise<Preview> {
+  const { namespace } = flags;
+  const { env, scratch, signal } = tools;
+  const source = openWorkingSource(directory, flags, tools);
+  const { client, cluster, user } = await connect(flags.kubeconfig, env);
+  const waybill = await findWaybill(client, namespace, signal);
+  if (waybill.invalid) throw waybill.invalid;
+  const rendering = await source.render(source.folder, namespace, waybill.spec);
+
+  const discovery = new Discovery(client);
+  const session = {
+    ...{ namespace, client, discovery, signal, dryRun: true, serverSide: waybill.spec.serverSideApply },
+    account: waybill.spec.delegateServiceAccountName || defaultDelegate,
+    kubeconfig: kubeconfigText(cluster, user),
+    // A login plugin needs the user's own variables.
+    kubectl: { env, scratch, cacheFolder: join(scratch, 'kubectl-cache') },
+    catalog: await discovery.catalog(signal),
+  };
+  const claims = async (): Promise<Claims> => {
+    const { items } = await client.list(resourcePath(waybillResource), { signal }, readWaybill);
+    const others = items.filter(({ metadata }) => metadata.namespace !== namespace);
+    return readClaims(others, async (other) => [
+      await source.render(folderOf(other, flags['repo-path']), other.metadata.namespace, other.spec),
+    ]);
+  };
+  return previewRun(session, { waybill, rendering, claims, blacklist: flags['prune-blacklist'] });
+}
+
+/** The namespace's Waybill, or else one with the default spec. */
+async function findWaybill(client: KubeClient, namespace: string, signal: AbortSignal): Promise<Waybill> {
+  const waybills = await listWaybills(client, namespace, signal).catch((error: unknown) => {
+    if (hasStatus(error, 404)) return [];
+    throw error;
+  });
+  const found = firstByName(waybills);
+  if (!found) console.error(`warning: ${namespace} has no Waybill; assuming the default spec`);
+  return found ?? readWaybill({ metadata: { name: 'main', namespace, uid: '', resourceVersion: '' } });
+}
+
+function print({ changes, unchanged, held, errors, warnings }: Preview): void {
+  for (const warning of warnings) console.error(`warning: ${warning}`);
+  for (const { id, action, source, note, diff = '' } of changes) {
+    const detail = source ?? note;
+    process.stdout.write(
+      `# ${action} ${id}${detail ? ` (${oneLine(detail)})` : ''}\n${diff && `--- live/${id}\n+++ git/${id}\n${diff}`}`,
+    );
+  }
+  for (const error of errors) console.error(`error: ${error}`);
+  if (errors.length > 0) return;
+  const count = (wanted: string): string =>
+    `${changes.filter(({ action }) => action === wanted).length} to ${wanted}`;
+  console.error(`${['create', 'change', 'prune'].map(count).join(', ')}, ${unchanged} unchanged`);
+  if (held) console.error('The prune is past spec.pruneLimit, and would wait for confirmation.');
+}

@@ -1,0 +1,35 @@
+import { tmpdir } from 'node:os';
+import { textOf } from '../apply/desired.js';
+import { withPrivateFolder } from '../system/private-folder.js';
+import { oneLine } from '../system/text.js';
+import { type Command, stopSignal } from './command.js';
+import { parseArguments } from './flags.js';
+import { openWorkingSource, workingFlags } from './working-source.js';
+
+const usage = {
+  name: 'kube-applier render',
+  about:
+    'Prints what the operator would apply from a folder of a working tree, Secrets included. It needs no cluster.',
+  operands: ['<DIR>'],
+  flags: workingFlags,
+};
+
+export const main: Command = async (args, env) => {
+  const {
+    flags,
+    operands: [directory = ''],
+  } = parseArguments(usage, args, env);
+  const rendering = await withPrivateFolder(tmpdir(), (scratch) => {
+    const source = openWorkingSource(directory, flags, { env, scratch, signal: stopSignal() });
+    return source.render(source.folder, '', {});
+  });
+  for (const warning of rendering.warnings) console.error(`warning: ${warning}`);
+  for (const { source, reason } of rendering.leftOut) console.error(`left out: ${source}: ${reason}`);
+  for (const document of rendering.documents) {
+    const text = textOf(rendering, document);
+    process.stdout.write(
+      `---\n# Source: ${oneLine(document.source)}\n${text}${text.endsWith('\n') ? '' : '\n'}`,
+    );
+  }
+  return 0;
+};

@@ -1,0 +1,106 @@
+import { kindIdOf } from '../kube/objects.js';
+import { conditionOf } from '../waybill/conditions.js';
+import { resultsOf } from '../waybill/results.js';
+import { type RunType, runTypes } from '../waybill/status.js';
+import type { Waybill } from '../waybill/waybill.js';
+import type { Metrics } from './metrics.js';
+
+export interface GaugeSources {
+  /** The Waybills of this shard. */
+  waybills(): Waybill[];
+  queued(): { namespace: string; type: RunType; since: number }[];
+  fetchedAt(): number;
+  leading(): boolean;
+}
+
+const seconds = (time: string | undefined): number | undefined =>
+  time ? Date.parse(time) / 1000 : undefined;
+
+function truthOf({ status }: Waybill, type: 'Ready' | 'Healthy'): boolean | undefined {
+  const condition = conditionOf(status, type);
+  return condition && condition.status === 'True';
+}
+
+const perWaybill: [name: string, help: string, value: (waybill: Waybill) => number | boolean | undefined][] =
+  [
+    [
+      'last_run_timestamp_seconds',
+      'When the last run finished.',
+      ({ status }) => seconds(status.lastRun?.finished),
+    ],
+    ['last_run_success', 'Whether the last run succeeded.', ({ status }) => status.lastRun?.success],
+    ['waybill_spec_auto_apply', 'spec.autoApply.', ({ spec }) => spec.autoApply],
+    ['waybill_spec_dry_run', 'spec.dryRun.', ({ spec }) => spec.dryRun],
+    ['waybill_spec_run_interval', 'spec.runInterval, in seconds.', ({ spec }) => spec.runInterval],
+    ['waybill_ready', 'Whether the Ready condition is true.', (waybill) => truthOf(waybill, 'Ready')],
+    [
+      'waybill_healthy',
+      'With spec.wait, whether the Healthy condition is true.',
+      (waybill) => truthOf(waybill, 'Healthy'),
+    ],
+    [
+      'prune_held_objects',
+      'Deletions that wait for confirmation.',
+      ({ status }) => status.heldPrune?.count ?? 0,
+    ],
+    [
+      'deployed_timestamp_seconds',
+      'When the last change became deployed.',
+      ({ status }) => seconds(status.deployedAt),
+    ],
+    [
+      'commit_to_deployed_seconds',
+      'Time from the commit of the last change to deployed.',
+      ({ status }) => status.secondsToDeploy,
+    ],
+  ];
+
+/** Gauges come from the Waybills' status, so they are right straight after a restart and on every replica. */
+export function addGauges(metrics: Metrics, sources: GaugeSources): void {
+  for (const [name, help, valueOf] of perWaybill) {
+    metrics.gauge(name, help, ['namespace'], function* () {
+      for (const waybill of sources.waybills()) {
+        const value = valueOf(waybill);
+        if (value !== undefined) yield [[waybill.metadata.namespace], Number(value)];
+      }
+    });
+  }
+  metrics.gauge(
+    'result_summary',
+    '1 for each object of the last run.',
+    ['namespace', 'type', 'name', 'action'],
+    function* () {
+      for (const { metadata, status } of sources.waybills()) {
+        for (const { id, action } of resultsOf(status)) {
+          yield [[metadata.namespace, kindIdOf(id), id.slice(id.indexOf('/') + 1), action], 1];
+        }
+      }
+    },
+  );
+  metrics.gauge(
+    'commit_info',
+    'The applied and the deployed commit.',
+    ['namespace', 'applied', 'deployed'],
+    function* () {
+      for (const { metadata, status } of sources.waybills()) {
+        if (status.applied) yield [[metadata.namespace, status.applied, status.deployed ?? ''], 1];
+      }
+    },
+  );
+  metrics.gauge('run_queue', 'Runs that wait for a worker.', ['namespace', 'type'], function* () {
+    for (const { metadata } of sources.waybills()) {
+      for (const type of Object.values(runTypes)) yield [[metadata.namespace, type], 0];
+    }
+    for (const { namespace, type } of sources.queued()) yield [[namespace, runTypes[type]], 1];
+  });
+  const single = (name: string, help: string, value: () => number): void =>
+    metrics.gauge(name, help, [], () => [[[], value()]]);
+  single('run_queue_oldest_seconds', 'How long the oldest queued run has waited.', () => {
+    const now = Date.now();
+    return (now - sources.queued().reduce((oldest, { since }) => Math.min(oldest, since), now)) / 1000;
+  });
+  single('git_last_sync_timestamp', 'When a fetch last succeeded.', () =>
+    Math.floor(sources.fetchedAt() / 1000),
+  );
+  single('leader', 'Whether this replica does the runs of its shard.', () => Number(sources.leading()));
+}

@@ -1,0 +1,37 @@
+import { type Outline, objectsOf } from '../apply/desired.js';
+import { mapLimited } from '../system/concurrency.js';
+import { Failure, messageOf } from '../system/failure.js';
+import { resultsOf } from '../waybill/results.js';
+import type { Waybill } from '../waybill/waybill.js';
+
+/** What other Waybills have a stake in: by object id, the namespace of one that has. */
+export type Claims = ReadonlyMap<string, string>;
+
+/** It throws if any folder cannot be read, since that one may hold anything. */
+export async function readClaims(
+  others: readonly Waybill[],
+  outlinesOf: (waybill: Waybill) => Promise<Outline[]>,
+): Promise<Claims> {
+  const claims = new Map<string, string>();
+  await mapLimited(others, 2, async (waybill) => {
+    const { namespace } = waybill.metadata;
+    const outlines = await outlinesOf(waybill).catch((error: unknown) => {
+      // The cause may name that tenant's files, so only its own status gives it.
+      throw new Failure(
+        'ClaimsUnknown',
+        `the folder of ${namespace} cannot be rendered (${error instanceof Failure ? error.reason : messageOf(error)})`,
+      );
+    });
+    const inFolder = outlines.flatMap(({ documents, leftOut }) => [
+      ...objectsOf(documents).map(({ id }) => id),
+      ...leftOut.flatMap(({ ids }) => ids),
+    ]);
+    // Its operator may be at another commit than we are.
+    const lastApplied = resultsOf(waybill.status).filter(
+      ({ action }) => !['pruned', 'kept', 'held'].includes(action),
+    );
+    for (const id of [`namespace/${namespace}`, ...inFolder, ...lastApplied.map((result) => result.id)])
+      claims.set(id, namespace);
+  });
+  return claims;
+}

@@ -1,0 +1,98 @@
+import { type Unready, type Watched, describeUnready, findUnready } from '../health/check.js';
+import { messageOf } from '../system/failure.js';
+import { backoff, pause } from '../system/time.js';
+import type { Verdict } from '../waybill/conditions.js';
+import type { Waybill } from '../waybill/waybill.js';
+import { withSuccess } from './run-status.js';
+import { type Setup, openSession } from './setup.js';
+
+export interface Rollout {
+  objects: readonly Watched[];
+  /** Those that were not ready at the last look. */
+  unready: readonly Unready[];
+  /** When it counts as failed, in milliseconds. */
+  deadline: number;
+}
+
+export function verdictOf({ unready, deadline }: Rollout): Verdict {
+  if (unready.length === 0) return { status: 'True', reason: 'Healthy', message: 'every object is ready' };
+  const message = describeUnready(unready);
+  if (unready.some(({ state }) => state === 'Failed'))
+    return { status: 'False', reason: 'RolloutFailed', message };
+  if (Date.now() >= deadline)
+    return {
+      status: 'False',
+      reason: 'RolloutTimeout',
+      message: `not ready within spec.waitTimeout: ${message}`,
+    };
+  return { status: 'Unknown', reason: 'Progressing', message };
+}
+
+/**
+ * Follows a rollout without holding a worker, and keeps the status in step. It goes on after a failure, more
+ * slowly, since a rollout can recover. True once it is healthy; false if the signal aborts first.
+ */
+export async function followRollout(
+  setup: Setup,
+  waybill: Waybill,
+  start: Rollout,
+  signal: AbortSignal,
+): Promise<boolean> {
+  let rollout = start;
+  let last = verdictOf(start);
+  const stopped = (): boolean => signal.aborted;
+  for (let look = 1; ; look++) {
+    await pause(backoff(Math.ceil(look / 4), 250, last.status === 'False' ? 15_000 : 3000), signal);
+    if (stopped()) return false;
+    try {
+      const session = await openSession(setup, waybill, signal);
+      let unready = await findUnready(
+        session,
+        rollout.unready.map(({ object }) => object),
+      );
+      // What was ready earlier may have stopped being so.
+      if (unready.length === 0) unready = await findUnready(session, rollout.objects);
+      rollout = { ...rollout, unready };
+    } catch (error) {
+      if (!stopped())
+        setup.log.warn(
+          { namespace: waybill.metadata.namespace, error: messageOf(error) },
+          'could not check a rollout',
+        );
+    }
+    const verdict = verdictOf(rollout);
+    if (!(await publish(setup, waybill, verdict, last, signal))) continue;
+    if (verdict.status === 'True') return true;
+    last = verdict;
+  }
+}
+
+async function publish(
+  { store, events }: Setup,
+  waybill: Waybill,
+  health: Verdict,
+  last: Verdict,
+  signal: AbortSignal,
+): Promise<boolean> {
+  const { generation } = waybill.metadata;
+  try {
+    await store.updateStatus(
+      waybill,
+      // A newer run aborts the signal before it writes, and its commit must not get our verdict.
+      ({ status }) =>
+        signal.aborted ? status : withSuccess(status, { generation, dryRun: false, health, now: Date.now() }),
+      signal,
+    );
+  } catch {
+    return false;
+  }
+  if (health.reason !== last.reason && health.status !== 'Unknown' && !signal.aborted) {
+    await events.record(
+      waybill,
+      health.status === 'True' ? 'Normal' : 'Warning',
+      health.reason,
+      health.message,
+    );
+  }
+  return !signal.aborted;
+}

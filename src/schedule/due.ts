@@ -1,0 +1,120 @@
+import type { Inputs } from '../render/inputs.js';
+import { openConfirmations } from '../run/confirmation.js';
+import { backoff } from '../system/time.js';
+import { conditionOf } from '../waybill/conditions.js';
+import type { RunType } from '../waybill/status.js';
+import { type Waybill, forceRunAnnotation } from '../waybill/waybill.js';
+
+// When a Waybill must run. Nothing here does I/O.
+
+/** What the last run of a Waybill acted on. Whatever differs from it now calls for another. */
+export interface Attempt {
+  generation: number;
+  forceAnnotation: string | undefined;
+  forceRequest: string | undefined;
+  confirmations: string;
+  /** Whole or abbreviated. */
+  commit: string;
+  inputs: Inputs | undefined;
+  /** In milliseconds; undefined if there has been no run. */
+  started: number | undefined;
+  finished: number;
+  /** In a row. */
+  failures: number;
+  /** It was cut short, or left something to follow up. */
+  unfinished: boolean;
+}
+
+/** The lower the rank, the sooner it runs. */
+export interface Due {
+  type: RunType;
+  rank: number;
+}
+
+export interface Circumstances {
+  now: number;
+  /** Someone asked this process for a run. */
+  forced: boolean;
+  /** The newest commit changes the Waybill's inputs. */
+  inputsChanged: boolean;
+}
+
+const retryDelay = { firstMs: 5000, longestMs: 600_000 };
+
+/** What a run of the Waybill as it is now would act on. */
+export function requestsOf(
+  waybill: Waybill,
+): Pick<Attempt, 'generation' | 'forceAnnotation' | 'forceRequest' | 'confirmations'> {
+  return {
+    generation: waybill.metadata.generation,
+    forceAnnotation: waybill.metadata.annotations?.[forceRunAnnotation],
+    forceRequest: waybill.status.requests?.forceRun,
+    confirmations: openConfirmations(waybill).join(' '),
+  };
+}
+
+/** The last attempt of an earlier process, as far as the status tells. */
+export function attemptInStatus(waybill: Waybill): Attempt {
+  const { status, invalid } = waybill;
+  const { lastRun, observedGeneration = -1 } = status;
+  // An older CRD keeps only lastRun. Then what we find is taken as handled, or every restart would run everything.
+  const handled =
+    observedGeneration < 0
+      ? requestsOf(waybill)
+      : { generation: observedGeneration, forceAnnotation: status.handled?.forceRun };
+  return {
+    ...handled,
+    forceRequest: undefined,
+    confirmations: status.heldPrune ? '' : requestsOf(waybill).confirmations,
+    commit: status.commit?.hash ?? lastRun?.commit ?? '',
+    inputs: status.inputs,
+    started: lastRun ? Date.parse(lastRun.started) : undefined,
+    finished: lastRun ? Date.parse(lastRun.finished) : 0,
+    failures: lastRun?.success === false ? 1 : 0,
+    unfinished: invalid ? lastRun?.errorMessage !== invalid.message : wasCutShort(waybill),
+  };
+}
+
+function wasCutShort({ status }: Waybill): boolean {
+  const isWaiting = /^(Dependency|MultipleWaybills)/.test(conditionOf(status, 'Ready')?.reason ?? '');
+  return (
+    isWaiting ||
+    conditionOf(status, 'Reconciling')?.status === 'True' ||
+    conditionOf(status, 'Healthy')?.status === 'False'
+  );
+}
+
+/** The run that is due now, or else the time at which one will be: Infinity if only a change can bring one. */
+export function whatIsDue(waybill: Waybill, last: Attempt, circumstances: Circumstances): Due | number {
+  const { spec, invalid, metadata } = waybill;
+  if (isForced(waybill, last, circumstances)) return { type: 'forced', rank: 0 };
+  const changed = metadata.generation !== last.generation;
+  // Running a spec that is not valid records why, and trying again cannot help.
+  if (invalid) return changed || last.unfinished ? { type: 'scheduled', rank: 1 } : Infinity;
+  if (!spec.autoApply) return Infinity;
+  if (last.started === undefined) return { type: 'scheduled', rank: 2 };
+  if (circumstances.inputsChanged) return { type: 'commit', rank: 1 };
+  if (changed || last.unfinished) return { type: 'scheduled', rank: 1 };
+
+  const scheduledAt = last.started + spec.runInterval * 1000;
+  const retryAt =
+    last.failures > 0
+      ? last.finished + backoff(last.failures, retryDelay.firstMs, retryDelay.longestMs)
+      : Infinity;
+  if (scheduledAt <= circumstances.now) return { type: 'scheduled', rank: 3 };
+  return retryAt <= circumstances.now ? { type: 'retry', rank: 3 } : Math.min(scheduledAt, retryAt);
+}
+
+function isForced(waybill: Waybill, last: Attempt, { forced, inputsChanged }: Circumstances): boolean {
+  const now = requestsOf(waybill);
+  const isNew = (value: string | undefined, handled: string | undefined): boolean =>
+    !!value && value !== handled;
+  // A confirmation must not make a paused Waybill apply a commit that nobody has seen.
+  const mayConfirm = waybill.spec.autoApply || (!!waybill.status.heldPrune && !inputsChanged);
+  return (
+    forced ||
+    isNew(now.forceAnnotation, last.forceAnnotation) ||
+    isNew(now.forceRequest, last.forceRequest) ||
+    (mayConfirm && isNew(now.confirmations, last.confirmations))
+  );
+}

@@ -1,0 +1,134 @@
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import type { Fence } from '../apply/session.js';
+import type { Selector } from '../kube/selector.js';
+import { Folders } from '../run/folders.js';
+import { type Preview, previewRun } from '../run/preview.js';
+import { Runner } from '../run/runner.js';
+import { type Setup, openSession } from '../run/setup.js';
+import { Turns } from '../system/concurrency.js';
+import { Failure } from '../system/failure.js';
+import { Listeners } from '../system/listeners.js';
+import { withDeadline } from '../system/time.js';
+import type { Requests } from '../waybill/status.js';
+import type { Waybill } from '../waybill/waybill.js';
+import type { Activity } from './queue.js';
+import { Scheduler } from './scheduler.js';
+
+const previewTimeoutMs = 120_000;
+/** A run that is this long past its own deadline will never end. */
+const stuckAfterMs = 600_000;
+
+/** The operator as the page and the API see it. Every method works on a replica that is not the leader. */
+export class Engine {
+  /** Called with a namespace when a run of it is queued, starts or ends on this replica. */
+  readonly activityChanges = new Listeners<[namespace: string]>();
+  private readonly folders: Folders;
+  private readonly previews = new Turns();
+  private scheduler: Scheduler | undefined;
+
+  constructor(
+    private readonly setup: Setup,
+    private readonly options: { workers: number; shard: Selector },
+  ) {
+    const { store, metrics } = setup;
+    this.folders = new Folders(setup);
+    store.changes.add((namespace) => {
+      const waybill = store.get(namespace);
+      if (waybill && this.owns(waybill)) metrics.track(namespace);
+      else metrics.forget(namespace);
+    });
+  }
+
+  get leading(): boolean {
+    return this.scheduler !== undefined;
+  }
+
+  owns(waybill: Waybill): boolean {
+    return this.options.shard(waybill.metadata.labels);
+  }
+
+  /** What is running and queued on this replica. Of other replicas, the Reconciling condition tells. */
+  activities(): Activity[] {
+    return this.scheduler?.queue.activities() ?? [];
+  }
+
+  /** The namespace of a run that holds a worker for ever, which only a restart can cure. */
+  stuckRun(): string | undefined {
+    const overdue = ({ namespace, state, since }: Activity): boolean =>
+      state === 'running' &&
+      Date.now() - since >
+        (this.setup.store.get(namespace)?.spec.runTimeout ?? Infinity) * 1000 + stuckAfterMs;
+    return this.activities().find(overdue)?.namespace;
+  }
+
+  /** Does the shard's runs. When `stop` aborts, those under way finish; when `lost` does, they are killed. */
+  async lead(stop: AbortSignal, lost?: AbortSignal, fence?: Fence): Promise<void> {
+    const runner = new Runner(this.setup, this.folders, fence);
+    const scheduler = new Scheduler({
+      setup: this.setup,
+      runner,
+      workers: this.options.workers,
+      owns: (waybill) => this.owns(waybill),
+    });
+    scheduler.queue.changes.add((namespace) => this.activityChanges.emit(namespace));
+    this.scheduler = scheduler;
+    lost?.addEventListener('abort', () => runner.cancelAll());
+    const ended = lost ? AbortSignal.any([stop, lost]) : stop;
+    if (!ended.aborted) await once(ended, 'abort');
+    await scheduler.stop();
+    runner.cancelAll();
+    this.scheduler = undefined;
+  }
+
+  async forceRun(waybill: Waybill): Promise<void> {
+    const { namespace } = waybill.metadata;
+    if (this.scheduler?.force(namespace)) return;
+    await this.request(waybill, { forceRun: randomUUID() }).catch((error: unknown) => {
+      this.setup.metrics.recordQueueFailure(namespace, 'forced');
+      throw error;
+    });
+  }
+
+  /** Lets the held prune of `commit` go ahead. It refuses if what is held is no longer that commit's. */
+  async confirmPrune(waybill: Waybill, commit: string): Promise<void> {
+    if (waybill.status.heldPrune?.commit !== commit) {
+      throw new Failure('NotHeld', `${waybill.metadata.namespace} has no held prune for that commit`);
+    }
+    await this.request(waybill, { confirmPrune: `${commit}/${randomUUID()}` });
+  }
+
+  /** What a run would do now. Previews take turns, so that they cannot crowd out runs. */
+  preview(waybill: Waybill, parent?: AbortSignal): Promise<Preview & { commit: string }> {
+    const { setup, folders } = this;
+    return withDeadline({ ms: previewTimeoutMs, what: 'the preview', parent }, (signal) =>
+      this.previews.take('', () =>
+        setup.mirror.read(async (snapshot) => {
+          if (!this.owns(waybill))
+            throw new Failure('OtherShard', 'another shard runs this Waybill; ask one of its replicas');
+          const rendering = await (await folders.load(waybill, snapshot, signal)).rendering();
+          const claims = (): ReturnType<Folders['claims']> => folders.claims(waybill, snapshot, signal);
+          const request = { waybill, rendering, claims, blacklist: setup.settings.pruneBlacklist };
+          return {
+            ...(await previewRun(await openSession(setup, waybill, signal), request)),
+            commit: snapshot.commit.hash,
+          };
+        }),
+      ),
+    );
+  }
+
+  /** Leaves a request in the status, where the leader of the Waybill's shard finds it. */
+  private async request(waybill: Waybill, request: Requests): Promise<void> {
+    const written = await this.setup.store.updateStatus(waybill, ({ status }) => ({
+      ...status,
+      requests: { ...status.requests, ...request },
+    }));
+    if (written && !written.requests) {
+      throw new Failure(
+        'OldCRD',
+        'this replica does not run the Waybill, and passing on a request needs the CRD in crds/',
+      );
+    }
+  }
+}

@@ -1,0 +1,220 @@
+import { type Inputs, inputsAt } from '../render/inputs.js';
+import type { Runner } from '../run/runner.js';
+import type { Setup } from '../run/setup.js';
+import { messageOf } from '../system/failure.js';
+import { longestTimer } from '../system/time.js';
+import { type Waybill, firstByName } from '../waybill/waybill.js';
+import { findBlocker } from './dependencies.js';
+import { type Attempt, type Due, attemptInStatus, requestsOf, whatIsDue } from './due.js';
+import { Notices } from './notices.js';
+import { RunQueue } from './queue.js';
+
+export interface SchedulerOptions {
+  setup: Setup;
+  runner: Runner;
+  workers: number;
+  /** Whether a Waybill is in this shard. */
+  owns: (waybill: Waybill) => boolean;
+}
+
+interface State {
+  uid: string;
+  last: Attempt;
+  forced: boolean;
+  /** Whether a commit changes the inputs of an attempt, once that has been worked out. */
+  checked?: { commit: string; last: Attempt; changed: boolean };
+  /** No run before this time, while the API server cannot be reached. */
+  notBefore: number;
+  timer?: NodeJS.Timeout;
+}
+
+const putOffMs = 3000;
+const blockedDelayMs = 50;
+
+/**
+ * Decides what runs. It keeps no list of events: whenever anything changes, it compares a namespace's Waybill
+ * and the newest commit with what its last run acted on. So nothing can be missed, and nothing runs twice.
+ */
+export class Scheduler {
+  readonly queue: RunQueue;
+  private readonly states = new Map<string, State>();
+  private readonly blocked = new Set<string>();
+  private readonly notices: Notices;
+  private readonly subscriptions: (() => void)[];
+  private blockedTimer: NodeJS.Timeout | undefined;
+  private stopped = false;
+
+  constructor(private readonly options: SchedulerOptions) {
+    const { setup, runner, workers } = options;
+    this.notices = new Notices(setup);
+    this.queue = new RunQueue(
+      workers,
+      (namespace) => this.work(namespace),
+      (namespace) => this.review(namespace),
+    );
+    this.subscriptions = [
+      setup.store.changes.add((namespace) => {
+        this.review(namespace);
+        this.reviewBlockedSoon();
+      }),
+      setup.mirror.newCommits.add(() => this.reviewAll()),
+      runner.followUps.add((namespace) => {
+        const state = this.states.get(namespace);
+        if (state) state.last.unfinished = true;
+        this.review(namespace);
+      }),
+    ];
+    this.reviewAll();
+  }
+
+  /** Asks for a forced run. False if the namespace is not this scheduler's. */
+  force(namespace: string): boolean {
+    const state = this.stopped ? undefined : this.states.get(namespace);
+    if (!state) return false;
+    state.forced = true;
+    this.queue.add(namespace, { type: 'forced', rank: 0 });
+    return true;
+  }
+
+  /** Starts nothing more, and resolves when the runs under way have ended. */
+  async stop(): Promise<void> {
+    this.stopped = true;
+    for (const unsubscribe of this.subscriptions) unsubscribe();
+    for (const { timer } of this.states.values()) clearTimeout(timer);
+    await this.queue.close();
+  }
+
+  private reviewAll(): void {
+    for (const { metadata } of this.options.setup.store.all()) this.review(metadata.namespace);
+  }
+
+  private reviewBlockedSoon(): void {
+    if (this.blocked.size === 0) return;
+    this.blockedTimer ??= setTimeout(() => {
+      this.blockedTimer = undefined;
+      for (const namespace of [...this.blocked]) this.review(namespace);
+    }, blockedDelayMs);
+  }
+
+  /** Queues the namespace if a run is due, and otherwise sets its timer. */
+  private review(namespace: string): void {
+    const waybill = this.options.setup.store.get(namespace);
+    const state = this.stopped ? undefined : this.stateOf(namespace, waybill);
+    if (!waybill || !state) return;
+    this.notices.extras(namespace);
+    if (this.queue.isRunning(namespace)) return;
+    const { last } = state;
+    void this.decide(waybill, state).then((due) => {
+      // Whatever overtook this review has caused another.
+      if (this.stopped || this.queue.isRunning(namespace) || this.states.get(namespace)?.last !== last)
+        return;
+      if (this.options.setup.store.get(namespace) !== waybill) return;
+      clearTimeout(state.timer);
+      if (typeof due !== 'number') return this.queue.add(namespace, due);
+      if (!state.forced) this.queue.remove(namespace);
+      if (due !== Infinity)
+        state.timer = setTimeout(() => this.review(namespace), Math.min(due - Date.now() + 1, longestTimer));
+    });
+  }
+
+  private stateOf(namespace: string, waybill: Waybill | undefined): State | undefined {
+    const own = waybill && this.options.owns(waybill) ? waybill : undefined;
+    const state = this.states.get(namespace);
+    if (state?.uid === own?.metadata.uid) return state;
+    clearTimeout(state?.timer);
+    this.states.delete(namespace);
+    this.blocked.delete(namespace);
+    this.queue.remove(namespace);
+    this.options.runner.cancel(namespace);
+    if (own)
+      this.states.set(namespace, {
+        uid: own.metadata.uid,
+        last: attemptInStatus(own),
+        forced: false,
+        notBefore: 0,
+      });
+    return this.states.get(namespace);
+  }
+
+  private async decide(waybill: Waybill, state: State): Promise<Due | number> {
+    const { namespace, generation } = waybill.metadata;
+    const inputsChanged = await this.inputsChanged(state);
+    if (Date.now() < state.notBefore) return state.notBefore;
+    const due = whatIsDue(waybill, state.last, { now: Date.now(), forced: state.forced, inputsChanged });
+    this.blocked.delete(namespace);
+    if (typeof due === 'number') {
+      const isUnseen = (waybill.status.observedGeneration ?? generation) !== generation;
+      if (!waybill.spec.autoApply && !waybill.invalid && isUnseen) void this.notices.paused(waybill);
+      return due;
+    }
+    if (!waybill.spec.dependsOn?.length || waybill.invalid) return due;
+
+    this.blocked.add(namespace);
+    const get = (name: string): Waybill | undefined => this.options.setup.store.get(name);
+    const blocker = await findBlocker(waybill, { get, isBehind: (other) => this.isBehind(other) });
+    if (!blocker) return due;
+    // The Ready condition that says so must give way to a run's, even if the cause of this one goes away.
+    state.last.unfinished = true;
+    void this.notices.blocked(waybill, blocker);
+    return Infinity;
+  }
+
+  private async inputsChanged(state: State): Promise<boolean> {
+    const { last, checked } = state;
+    const commit = this.options.setup.mirror.head?.hash ?? '';
+    if (last.commit !== '' && commit.startsWith(last.commit)) return false;
+    if (checked?.commit === commit && checked.last === last) return checked.changed;
+    const changed = await this.differs(last.inputs);
+    state.checked = { commit, last, changed };
+    return changed;
+  }
+
+  /** Another shard may follow another branch, so only our own can be compared with our commit. */
+  private async isBehind(other: Waybill): Promise<boolean> {
+    return other.spec.autoApply && this.options.owns(other) && this.differs(other.status.inputs);
+  }
+
+  private async differs(inputs: Inputs | undefined): Promise<boolean> {
+    // If the commit cannot be read, a run will say why.
+    const now =
+      inputs &&
+      (await this.options.setup.mirror
+        .read(({ tree }) => inputsAt(tree, inputs.paths))
+        .catch(() => undefined));
+    return !now || now.digest !== inputs.digest;
+  }
+
+  private async work(namespace: string): Promise<void> {
+    const { setup, owns } = this.options;
+    const state = this.states.get(namespace);
+    if (!state) return;
+    try {
+      const waybill = firstByName(await setup.store.refresh(namespace));
+      if (waybill?.metadata.uid !== state.uid || !owns(waybill))
+        throw new Error('the watch is behind the server');
+      const due = await this.decide(waybill, state);
+      if (typeof due !== 'number' && !this.stopped && this.states.get(namespace) === state)
+        await this.run(waybill, due, state);
+    } catch (error) {
+      setup.log.warn({ namespace, error: messageOf(error) }, 'a run is put off');
+      state.notBefore = Date.now() + putOffMs;
+    }
+  }
+
+  private async run(waybill: Waybill, { type }: Due, state: State): Promise<void> {
+    state.forced = false;
+    const outcome = await this.options.runner.run(waybill, type);
+    if (!outcome) throw new Error('it was cancelled');
+    const { commit, inputs, started, finished, errors } = outcome.report;
+    const failures = errors.length === 0 && outcome.recorded ? 0 : state.last.failures + 1;
+    state.last = {
+      ...requestsOf(waybill),
+      commit: commit?.hash ?? '',
+      inputs,
+      started,
+      finished,
+      failures,
+      unfinished: false,
+    };
+  }
+}

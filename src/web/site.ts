@@ -1,0 +1,18 @@
+import type { Setup } from '../run/setup.js';
+import type { Engine } from '../schedule/engine.js';
+
+/** What the routes work with. */
+export interface Site extends Pick<
+  Setup,
+  'settings' | 'connection' | 'mirror' | 'store' | 'metrics' | 'log'
+> {
+  engine: Engine;
+  /** `starting` until the Waybills are listed and the repository is fetched. */
+  phase(): 'starting' | 'serving' | 'stopping';
+  /** The repository's URL, without any login. */
+  remote: string;
+  /** The age past which the last fetch counts as stale. */
+  staleAfterMs: number;
+  /** Makes every replica fetch now. */
+  announcePush(): void;
+}
