@@ -1,4 +1,4 @@
-import { readdir } from 'node:fs/promises';
+import { lstat, readdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Git } from '../git/program.js';
 import { Failure } from '../system/failure.js';
@@ -28,7 +28,7 @@ export class Clone {
   async guard(): Promise<void> {
     const { layout, spared } = this.options;
     if (!spared || (await this.foreignPaths()).length === 0) return;
-    if ((await readIfPresent(join(layout.gitFolder, 'HEAD')))?.trim() === `ref: ${branch}`) return;
+    if (await this.isOnOurBranch()) return;
     throw new Failure(
       'BadRoot',
       `refusing to wipe --root ${layout.root}: it ${spared}. Give sync a folder of its own`,
@@ -47,7 +47,7 @@ export class Clone {
       await this.wipe();
       await git.run(['init', '--quiet', '--initial-branch=git-sync'], { cwd });
     } else if (settled) return;
-    await git.run(['symbolic-ref', 'HEAD', branch], { cwd });
+    if (!(await this.isOnOurBranch())) await this.adopt(git);
     await git.run(['config', '--replace-all', '--', 'remote.origin.url', source.repo], { cwd });
   }
 
@@ -66,6 +66,21 @@ export class Clone {
   /** Puts a commit on our branch, so that the next fetch brings only what is newer. */
   async keep(git: Git, hash: string): Promise<void> {
     await git.run(['update-ref', branch, hash], { cwd: this.options.layout.root });
+  }
+
+  private async isOnOurBranch(): Promise<boolean> {
+    return (await readIfPresent(join(this.options.layout.gitFolder, 'HEAD')))?.trim() === `ref: ${branch}`;
+  }
+
+  /**
+   * Takes over a repository that something else made. The branch of git-sync v3 is renamed, as a reader might
+   * follow it for ever. One with files checked out may hold someone's work, and stays.
+   */
+  private async adopt(git: Git): Promise<void> {
+    const { root: cwd, gitFolder } = this.options.layout;
+    const checkedOut = await ifPresent(lstat(join(gitFolder, 'index')));
+    if (!checkedOut) await git.attempt(['branch', '-M', 'git-sync'], { cwd });
+    await git.run(['symbolic-ref', 'HEAD', branch], { cwd });
   }
 
   private async defect(git: Git): Promise<string | undefined> {

@@ -73,6 +73,7 @@ describe('the link', () => {
     await site.synced();
     expect(readdirSync(site.root).sort()).toEqual(['.git', '.worktrees', 'link']);
     expect(site.git('rev-parse HEAD')).toBe(site.first);
+    expect(site.git('branch --format=%(refname)', site.root)).toBe('refs/heads/git-sync');
 
     const stranger = tempFolder();
     symlinkSync(stranger, join(site.root, 'other'));
