@@ -1,6 +1,6 @@
 import { readSecretFile } from '../git/access.js';
 import type { WebOptions } from '../web/server.js';
-import { duration, integer, text } from './flag-types.js';
+import { boolean, duration, integer, text } from './flag-types.js';
 import type { Values } from './flags.js';
 
 /** The operator's flags for its page and API. */
@@ -9,6 +9,7 @@ export const webFlags = {
   'listen-port': integer('Port of the page, the API and the metrics', 8080, { max: 65_535 }),
   'status-timeout': duration('Limit on reads of the cluster for the page', '30s'),
   'diff-url-format': text('Link to a commit, with %s for its hash'),
+  'open-actions': boolean('Without OIDC, let anyone who reaches the page preview runs and confirm prunes'),
   'webhook-secret': text(
     'Shared secret of push webhooks, which are off without one. Prefer the variable or the file',
   ),
@@ -22,6 +23,7 @@ export function webOptionsOf(flags: Values<typeof webFlags>): WebOptions {
     port: flags['listen-port'],
     diffUrlFormat: flags['diff-url-format'],
     statusTimeoutMs: flags['status-timeout'],
+    openActions: flags['open-actions'],
     webhookSecret: () =>
       secretFile ? readSecretFile(secretFile, '-webhook-secret-file') : Promise.resolve(secret.trim()),
   };

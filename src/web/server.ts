@@ -1,9 +1,19 @@
 import { once } from 'node:events';
-import express from 'express';
+import { STATUS_CODES } from 'node:http';
+import express, { type ErrorRequestHandler, type Express } from 'express';
+import helmet from 'helmet';
 import { Failure, messageOf } from '../system/failure.js';
+import { packagePath } from '../system/package.js';
+import { Access } from './access.js';
+import { apiRoutes } from './api.js';
+import { changeRoutes } from './changes.js';
 import { deployedRoutes } from './deployed.js';
+import { field } from './input.js';
+import { pageRoutes } from './pages.js';
 import { probeRoutes } from './probes.js';
+import { Refusal, refusalOf } from './refusal.js';
 import type { Site } from './site.js';
+import { type Render, createRender } from './templates.js';
 import { webhookRoutes } from './webhook.js';
 
 export interface WebOptions {
@@ -11,30 +21,31 @@ export interface WebOptions {
   port: number;
   diffUrlFormat: string;
   statusTimeoutMs: number;
+  /** Without OIDC, lets anyone preview and confirm. */
+  openActions: boolean;
   /** Gives '' when webhooks are off. */
   webhookSecret: () => Promise<string>;
 }
 
+const [self, none] = [["'self'"], ["'none'"]];
+const securityHeaders = helmet({
+  contentSecurityPolicy: {
+    useDefaults: false,
+    directives: {
+      ...{ defaultSrc: none, baseUri: none, frameAncestors: none },
+      ...{ scriptSrc: self, styleSrc: self, imgSrc: self, connectSrc: self, formAction: self },
+    },
+  },
+  // With no-referrer, a browser hides the Origin of our own forms too.
+  referrerPolicy: { policy: 'same-origin' },
+  // That is for whatever ends TLS to decide.
+  strictTransportSecurity: false,
+  xFrameOptions: { action: 'deny' },
+});
+
 /** Starts listening, and gives the function that stops. */
 export async function startWeb(site: Site, options: WebOptions): Promise<() => void> {
-  const app = express();
-  app.use(
-    probeRoutes(site),
-    webhookRoutes(options.webhookSecret, () => site.announcePush()),
-  );
-  app.use(deployedRoutes(site, () => Promise.resolve(true)));
-  app.post('/api/v1/forceRun', express.urlencoded(), async (request, response) => {
-    const { namespace = '' } = (request.body ?? {}) as { namespace?: string };
-    const waybill = site.store.get(namespace);
-    if (waybill) await site.engine.forceRun(waybill);
-    response
-      .status(waybill ? 200 : 400)
-      .json(
-        waybill
-          ? { result: 'success', message: 'Run queued' }
-          : { result: 'error', message: 'unknown namespace' },
-      );
-  });
+  const app = createApp(site, options);
   const server = options.address ? app.listen(options.port, options.address) : app.listen(options.port);
   await once(server, 'listening').catch((error: unknown) => {
     throw new Failure('CannotListen', `cannot listen on port ${options.port}: ${messageOf(error)}`);
@@ -42,5 +53,56 @@ export async function startWeb(site: Site, options: WebOptions): Promise<() => v
   return () => {
     server.close();
     server.closeAllConnections();
+  };
+}
+
+function createApp(site: Site, options: WebOptions): Express {
+  const { openActions, statusTimeoutMs: timeoutMs } = options;
+  const access = new Access(site, { login: undefined, openActions, timeoutMs });
+  const render = createRender(options.diffUrlFormat);
+  const app = express().disable('etag');
+  app.use(securityHeaders);
+  app.use('/static', express.static(packagePath('static'), { index: false, redirect: false }));
+  app.use((_, response, next) => {
+    response.set('cache-control', 'no-store');
+    next();
+  });
+  app.use(
+    probeRoutes(site),
+    webhookRoutes(options.webhookSecret, () => site.announcePush()),
+    deployedRoutes(site, (request) =>
+      access.mustRead(request, field(request.params, 'namespace')).then(
+        () => true,
+        () => false,
+      ),
+    ),
+    apiRoutes(site, access, timeoutMs),
+    changeRoutes(site, access),
+    pageRoutes(site, access, render, timeoutMs),
+  );
+  app.use((request) => {
+    throw new Refusal(404, `there is nothing to ${request.method} at this address`);
+  });
+  app.use(errorBoundary(site, access, render));
+  return app;
+}
+
+/** The API fails in JSON, and a page as a page. */
+function errorBoundary({ log }: Site, access: Access, render: Render): ErrorRequestHandler {
+  return async (error: unknown, request, response, next) => {
+    if (response.headersSent) {
+      next(error);
+      return;
+    }
+    const { status, message } = refusalOf(error);
+    if (status >= 500 && !(error instanceof Refusal))
+      log.warn({ path: request.path, error: messageOf(error) }, 'a request failed');
+    response.status(status);
+    if (status === 401) response.set('www-authenticate', 'Bearer');
+    if (request.path.startsWith('/api/')) response.json({ result: 'error', message });
+    else {
+      const view = { title: STATUS_CODES[status], message, user: access.userOf(request) };
+      response.send(await render('message', view));
+    }
   };
 }

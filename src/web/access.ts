@@ -1,0 +1,128 @@
+import type { Request } from 'express';
+import { type KubeClient, hasStatus } from '../kube/client.js';
+import { groupOf } from '../kube/objects.js';
+import { withDeadline } from '../system/time.js';
+import { type Waybill, waybillResource } from '../waybill/waybill.js';
+import { field } from './input.js';
+import { Refusal } from './refusal.js';
+import type { Site } from './site.js';
+
+/** Someone who logged in, by the names that the cluster knows. */
+export interface User {
+  name: string;
+  groups: string[];
+}
+
+export interface AccessOptions {
+  /** Undefined when OIDC is off. */
+  login: { userOf(request: Request): User | undefined; origin: string } | undefined;
+  openActions: boolean;
+  timeoutMs: number;
+}
+
+export type Action = 'run' | 'preview' | 'confirm';
+
+interface Attributes {
+  verb: 'get' | 'list' | 'patch';
+  namespace?: string;
+  name?: string;
+}
+
+/** Who may see and do what. The cluster's RBAC is the judge of every user and token. */
+export class Access {
+  constructor(
+    private readonly site: Site,
+    private readonly options: AccessOptions,
+  ) {}
+
+  userOf(request: Request): User | undefined {
+    return this.options.login?.userOf(request);
+  }
+
+  /** Whether the page must ask for a token before a preview or a confirmation. */
+  get asksForToken(): boolean {
+    return !this.options.login && !this.options.openActions;
+  }
+
+  /** Whoever logs in sees everything. A token, which every pod has, sees what it could read in the cluster. */
+  async mustRead(request: Request, namespace?: string): Promise<void> {
+    if (!this.options.login || this.userOf(request)) return;
+    const token = tokenOf(request);
+    if (!token) throw new Refusal(401, 'log in, or send a Kubernetes bearer token');
+    const name = namespace && this.site.store.get(namespace)?.metadata.name;
+    const wanted: Attributes = namespace ? { verb: 'get', namespace, name } : { verb: 'list' };
+    if (!(await this.tokenMay(token, wanted, 401))) throw forbidden('the token', wanted);
+  }
+
+  /** Gives the Waybill that `find` names and who is asking, if they may do the action to it. */
+  async mustAct(
+    request: Request,
+    action: Action,
+    find: () => Waybill,
+  ): Promise<{ waybill: Waybill; by: string }> {
+    const { login, openActions } = this.options;
+    if (this.isCrossSite(request)) throw new Refusal(403, 'a request from another site is refused');
+    if (!login && (openActions || action === 'run')) return { waybill: find(), by: 'anonymous' };
+    const user = this.userOf(request);
+    const token = user ? '' : tokenOf(request);
+    if (!user && !token) {
+      const otherwise = login ? 'log in' : 'start the operator with -open-actions';
+      throw new Refusal(
+        403,
+        `this needs a Kubernetes bearer token that may patch the Waybill, or else ${otherwise}`,
+      );
+    }
+    const waybill = find();
+    const { namespace, name } = waybill.metadata;
+    const wanted: Attributes = { verb: 'patch', namespace, name };
+    const allowed = await (user ? this.userMay(user, wanted) : this.tokenMay(token, wanted, 403));
+    if (!allowed) throw forbidden(user?.name ?? 'the token', wanted);
+    return { waybill, by: user?.name ?? 'a bearer token' };
+  }
+
+  /** A browser says where a request comes from. A script says nothing, and has no cookie to abuse. */
+  private isCrossSite(request: Request): boolean {
+    const [site, origin] = [request.get('sec-fetch-site'), request.get('origin')];
+    if (site !== undefined) return site !== 'same-origin' && site !== 'none';
+    if (origin === undefined || origin === this.options.login?.origin) return false;
+    const hosts = [request.get('host'), request.get('x-forwarded-host')];
+    return !URL.canParse(origin) || !hosts.includes(new URL(origin).host);
+  }
+
+  private userMay({ name, groups }: User, wanted: Attributes): Promise<boolean> {
+    const subject = { user: name, groups: [...groups, 'system:authenticated'] };
+    return this.review(this.site.connection.client, 'SubjectAccessReview', wanted, subject);
+  }
+
+  private async tokenMay(token: string, wanted: Attributes, statusIfInvalid: number): Promise<boolean> {
+    const invalid = new Refusal(statusIfInvalid, 'the cluster does not accept the token');
+    if (!/^[!-~]+$/.test(token)) throw invalid;
+    try {
+      return await this.review(this.site.connection.as(token), 'SelfSubjectAccessReview', wanted);
+    } catch (error) {
+      throw hasStatus(error, 401, 403) ? invalid : error;
+    }
+  }
+
+  private async review(client: KubeClient, kind: string, wanted: Attributes, subject = {}): Promise<boolean> {
+    const apiVersion = 'authorization.k8s.io/v1';
+    const resource = { group: groupOf(waybillResource.apiVersion), resource: waybillResource.plural };
+    const body = { apiVersion, kind, spec: { ...subject, resourceAttributes: { ...resource, ...wanted } } };
+    const path = `/apis/${apiVersion}/${kind.toLowerCase()}s`;
+    const { status } = await withDeadline(
+      { ms: this.options.timeoutMs, what: 'the access review' },
+      (signal) => client.request<{ status: { allowed: boolean } }>('POST', path, { body, signal }),
+    );
+    return status.allowed;
+  }
+}
+
+/** From the header, or from the page's own field. */
+function tokenOf(request: Request): string {
+  return /^Bearer +(.+)$/i.exec(request.get('authorization') ?? '')?.[1] ?? field(request.body, 'token');
+}
+
+function forbidden(who: string, { verb, namespace }: Attributes): Refusal {
+  const what = namespace ? `the Waybill in ${namespace}` : 'the Waybills of all namespaces';
+  return new Refusal(403, `${who} may not ${verb} ${what}`);
+}

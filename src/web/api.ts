@@ -1,0 +1,49 @@
+import { type Request, Router } from 'express';
+import type { Waybill } from '../waybill/waybill.js';
+import type { Access } from './access.js';
+import { Actions } from './actions.js';
+import { field, filterOf, findWaybill, readBody } from './input.js';
+import { Refusal } from './refusal.js';
+import type { Site } from './site.js';
+import { namespaceOf } from './views/namespace.js';
+import { overviewOf } from './views/overview.js';
+
+/** The JSON API. static/openapi.json describes it. */
+export function apiRoutes(site: Site, access: Access, timeoutMs: number): Router {
+  const actions = new Actions(site, access);
+  const named = (request: Request) => (): Waybill => findWaybill(site, field(request.params, 'namespace'));
+  const router = Router();
+
+  router.get('/api/v1/namespaces', async (request, response) => {
+    await access.mustRead(request);
+    if (site.phase() === 'starting') throw new Refusal(503, 'the operator is starting; try again shortly');
+    response.json(overviewOf(site, filterOf(request)));
+  });
+
+  router.get('/api/v1/namespaces/:namespace', async (request, response) => {
+    await access.mustRead(request, request.params.namespace);
+    response.json(await namespaceOf(site, named(request)(), timeoutMs));
+  });
+
+  router.post('/api/v1/namespaces/:namespace/preview', ...readBody, async (request, response) => {
+    response.json(await actions.preview(request, response, named(request)));
+  });
+
+  router.post('/api/v1/namespaces/:namespace/confirmPrune', ...readBody, async (request, response) => {
+    await actions.confirm(request, named(request));
+    response.json({ result: 'success', message: 'Prune confirmed' });
+  });
+
+  router.post('/api/v1/forceRun', ...readBody, async (request, response) => {
+    await actions.run(request, () => {
+      const namespace = field(request.body, 'namespace') || field(request.query, 'namespace');
+      if (!namespace) throw new Refusal(400, 'the form field namespace is required');
+      return findWaybill(site, namespace, 400);
+    });
+    response.json({ result: 'success', message: 'Run queued' });
+  });
+  router.use('/api/v1/forceRun', (request, _, next) => {
+    next(request.path === '/' ? new Refusal(400, 'it must be a POST request') : undefined);
+  });
+  return router;
+}

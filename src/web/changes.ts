@@ -1,0 +1,72 @@
+import { type Response, Router } from 'express';
+import type { Access } from './access.js';
+import { Refusal } from './refusal.js';
+import type { Site } from './site.js';
+
+const batchMs = 200;
+/** Proxies close a stream that is silent for long. Pages also learn of stale git from this beat. */
+const beatMs = 20_000;
+/** A stream ends after this long, so that the login behind it is checked again. Browsers reconnect. */
+const lifetimeMs = 600_000;
+const mostStreams = 500;
+
+/** Server-sent events that name the namespaces that changed. While nobody listens, nothing is done. */
+export function changeRoutes(site: Site, access: Access): Router {
+  const streams = new Set<Response>();
+  let unsubscribe: (() => void) | undefined;
+
+  const broadcast = (namespaces: string[]): void => {
+    for (const stream of streams) {
+      // A client that has stopped reading must not fill our memory.
+      if (stream.writableLength > 2 ** 20) stream.destroy();
+      else stream.write(`data: ${JSON.stringify({ namespaces })}\n\n`);
+    }
+  };
+
+  return Router().get('/api/v1/changes', async (request, response) => {
+    await access.mustRead(request);
+    if (streams.size >= mostStreams) throw new Refusal(503, `${mostStreams} streams are open already`);
+    if (response.destroyed) return;
+    response.set({ 'content-type': 'text/event-stream', 'x-accel-buffering': 'no' }).write('retry: 2000\n\n');
+    streams.add(response);
+    unsubscribe ??= subscribe(site, broadcast);
+    const timer = setTimeout(() => response.destroy(), lifetimeMs);
+    response.once('close', () => {
+      clearTimeout(timer);
+      streams.delete(response);
+      if (streams.size > 0) return;
+      unsubscribe?.();
+      unsubscribe = undefined;
+    });
+  });
+}
+
+/** Calls `send` with batches of names; with none if only the repository's state may have changed. */
+function subscribe({ store, engine, mirror }: Site, send: (namespaces: string[]) => void): () => void {
+  const changed = new Set<string>();
+  let batch: NodeJS.Timeout | undefined;
+  const note = (namespace?: string): void => {
+    if (namespace) changed.add(namespace);
+    batch ??= setTimeout(() => {
+      batch = undefined;
+      send([...changed]);
+      changed.clear();
+    }, batchMs);
+  };
+  const beat = setInterval(note, beatMs);
+  let { problem } = mirror.freshness;
+  const subscriptions = [
+    store.changes.add(note),
+    engine.activityChanges.add(note),
+    mirror.newCommits.add(() => note()),
+    mirror.fetches.add(() => {
+      if (problem !== mirror.freshness.problem) note();
+      ({ problem } = mirror.freshness);
+    }),
+  ];
+  return () => {
+    clearInterval(beat);
+    clearTimeout(batch);
+    for (const remove of subscriptions) remove();
+  };
+}

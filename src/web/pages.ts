@@ -1,0 +1,51 @@
+import { type Request, type RequestHandler, type Response, Router } from 'express';
+import type { Waybill } from '../waybill/waybill.js';
+import type { Access } from './access.js';
+import { Actions } from './actions.js';
+import { field, filterOf, findWaybill, readBody } from './input.js';
+import type { Site } from './site.js';
+import type { Render } from './templates.js';
+import { namespacePage, previewPanel } from './views/namespace-page.js';
+import { namespaceOf } from './views/namespace.js';
+import { overviewPage } from './views/overview-page.js';
+import { overviewOf } from './views/overview.js';
+
+/** The pages and their forms. All of it works without JavaScript. */
+export function pageRoutes(site: Site, access: Access, render: Render, timeoutMs: number): Router {
+  const actions = new Actions(site, access);
+  const named = (request: Request) => (): Waybill => findWaybill(site, field(request.params, 'namespace'));
+  const router = Router();
+
+  const showNamespace = async (request: Request, response: Response, preview?: object): Promise<void> => {
+    const view = namespacePage(await namespaceOf(site, named(request)(), timeoutMs));
+    const caller = { user: access.userOf(request), asksForToken: access.asksForToken };
+    response.send(await render('namespace', { ...view, ...caller, preview }));
+  };
+  const thenReturn =
+    (action: 'run' | 'confirm'): RequestHandler =>
+    async (request, response) => {
+      await actions[action](request, named(request));
+      response.redirect(303, `/ns/${encodeURIComponent(field(request.params, 'namespace'))}`);
+    };
+
+  router.get('/', async (request, response) => {
+    await access.mustRead(request);
+    const filter = filterOf(request);
+    // A live page asks for just the rows that changed.
+    const only = 'only' in request.query ? new Set(field(request.query, 'only').split(',')) : undefined;
+    const view = overviewPage(overviewOf(site, filter), filter, only);
+    const starting = site.phase() === 'starting';
+    response.send(await render('overview', { ...view, starting, user: access.userOf(request) }));
+  });
+  router.get('/ns/:namespace', async (request, response) => {
+    await access.mustRead(request, request.params.namespace);
+    await showNamespace(request, response);
+  });
+  router.post('/ns/:namespace/run', ...readBody, thenReturn('run'));
+  router.post('/ns/:namespace/confirm', ...readBody, thenReturn('confirm'));
+  router.post('/ns/:namespace/preview', ...readBody, async (request, response) => {
+    const preview = await actions.preview(request, response, named(request));
+    await showNamespace(request, response, previewPanel(preview));
+  });
+  return router;
+}

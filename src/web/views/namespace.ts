@@ -1,0 +1,99 @@
+import { inputsAt } from '../../render/inputs.js';
+import { messageOf } from '../../system/failure.js';
+import { withDeadline } from '../../system/time.js';
+import { type WaybillEvent, listEvents } from '../../waybill/events.js';
+import { resultsOf, warningsOf } from '../../waybill/results.js';
+import type { Spec } from '../../waybill/spec.js';
+import type { Condition, LastRun, ObjectResult, PastRun, Status } from '../../waybill/status.js';
+import type { Waybill } from '../../waybill/waybill.js';
+import type { Site } from '../site.js';
+import { type RepositoryView, repositoryOf } from './overview.js';
+import { type State, standingOf } from './state.js';
+import { type Summary, summarizer } from './summary.js';
+
+const shownEvents = 50;
+
+export interface NamespaceView
+  extends Summary, Pick<Status, 'commit' | 'deployedAt' | 'secondsToDeploy' | 'heldPrune'> {
+  repository: RepositoryView;
+  /** Whether what is deployed is what the repository's newest commit holds, where that can be told. */
+  upToDate?: boolean;
+  spec: Spec;
+  lastRun?: LastRun;
+  conditions: Condition[];
+  /** A dependency that has no Waybill has no state. */
+  dependencies: { namespace: string; state?: State }[];
+  /** The namespace's other Waybills, which do not count. */
+  ignoredWaybills: string[];
+  warnings: string[];
+  objects: ObjectResult[];
+  objectCount: number;
+  history: PastRun[];
+  events: WaybillEvent[];
+  eventsProblem?: string;
+}
+
+export async function namespaceOf(site: Site, waybill: Waybill, timeoutMs: number): Promise<NamespaceView> {
+  const { metadata, spec, status } = waybill;
+  // Read before anything waits, so that it is of the same moment as the Waybill.
+  const summary = summarizer(site)(waybill);
+  const repository = repositoryOf(site);
+  const others = site.store.within(metadata.namespace).filter((other) => other.metadata.uid !== metadata.uid);
+  const objects = resultsOf(status);
+  const [upToDate, events] = await Promise.all([
+    isUpToDate(site, waybill),
+    eventsOf(site, metadata.namespace, timeoutMs),
+  ]);
+  return {
+    ...summary,
+    repository,
+    upToDate,
+    spec,
+    lastRun: status.lastRun ?? undefined,
+    commit: status.commit,
+    deployedAt: status.deployedAt,
+    secondsToDeploy: status.secondsToDeploy,
+    heldPrune: status.heldPrune,
+    conditions: status.conditions ?? [],
+    dependencies: (spec.dependsOn ?? []).map((namespace) => {
+      const other = site.store.get(namespace);
+      return { namespace, state: other && standingOf(other, other.spec.dryRun).state };
+    }),
+    ignoredWaybills: others.map((other) => other.metadata.name),
+    warnings: warningsOf(status),
+    objects,
+    objectCount: status.objectCount ?? objects.length,
+    history: status.history ?? [],
+    ...events,
+  };
+}
+
+/** A commit that does not touch a Waybill's inputs starts no run, so hashes alone cannot tell. */
+async function isUpToDate({ engine, mirror }: Site, waybill: Waybill): Promise<boolean | undefined> {
+  const { inputs, deployedInputs } = waybill.status;
+  // Another shard may follow another branch.
+  if (!inputs || !engine.owns(waybill)) return undefined;
+  const now = await mirror.read(({ tree }) => inputsAt(tree, inputs.paths)).catch(() => undefined);
+  return now && now.digest === deployedInputs && inputs.digest === deployedInputs;
+}
+
+/** The page is still of use without its events. */
+async function eventsOf(
+  { connection }: Site,
+  namespace: string,
+  ms: number,
+): Promise<Pick<NamespaceView, 'events' | 'eventsProblem'>> {
+  try {
+    const events = await withDeadline({ ms, what: 'listing events' }, (signal) =>
+      listEvents(connection.client, namespace, signal),
+    );
+    return {
+      events: events.slice(0, shownEvents).map(({ type, reason, message, count, lastTimestamp }) => ({
+        ...{ type, reason, message, count },
+        lastTimestamp: lastTimestamp || undefined,
+      })),
+    };
+  } catch (error) {
+    return { events: [], eventsProblem: messageOf(error) };
+  }
+}

@@ -1,0 +1,38 @@
+import { truncate } from '../../system/text.js';
+import type { Filter, Overview } from './overview.js';
+import { type State, isState, states } from './state.js';
+
+const namedRunning = 3;
+
+/** What templates/overview.hbs reads. With `only`, the rows of all other namespaces are left out. */
+export function overviewPage(overview: Overview, filter: Filter, only?: ReadonlySet<string>): object {
+  const { counts, namespaces, running } = overview;
+  const href = (state?: State): string => {
+    const query = new URLSearchParams({ ...(state && { state }), ...(filter.q && { q: filter.q }) });
+    return query.size > 0 ? `/?${query.toString()}` : '/';
+  };
+  const groups = Object.keys(states)
+    .filter(isState)
+    .map((state) => ({
+      state,
+      ...states[state],
+      count: counts[state],
+      href: href(state),
+      current: state === filter.state,
+      offered: counts[state] > 0 || state === filter.state,
+      shown: counts[state] > 0 && (!filter.state || state === filter.state),
+      rows: namespaces
+        .filter((row) => row.state === state && (only?.has(row.namespace) ?? true))
+        .map((row) => ({ ...row, message: truncate(row.message, 300) })),
+    }));
+  return {
+    ...overview,
+    title: counts.failed > 0 ? `${counts.failed} failed` : 'Namespaces',
+    filter,
+    filtered: !!(filter.state ?? filter.q),
+    all: { count: Object.values(counts).reduce((sum, count) => sum + count), href: href() },
+    groups,
+    namedRunning: running.slice(0, namedRunning),
+    moreRunning: Math.max(0, running.length - namedRunning),
+  };
+}

@@ -1,0 +1,80 @@
+import { timestamp } from '../../waybill/conditions.js';
+import type { Status } from '../../waybill/status.js';
+import { gitProblem } from '../probes.js';
+import type { Site } from '../site.js';
+import { type State, states } from './state.js';
+import { type Summary, summarizer } from './summary.js';
+
+export interface RepositoryView {
+  remote: string;
+  /** The ref or hash that is followed. */
+  followed: string;
+  commit?: Status['commit'];
+  fetchedAt?: string;
+  /** Why the commit may not be the newest. */
+  problem?: string;
+}
+
+export interface Overview {
+  repository: RepositoryView;
+  /** Why the Waybills may be out of date. */
+  problem?: string;
+  /** Of the namespaces that match the search, whatever state is asked for. */
+  counts: Record<State, number>;
+  running: string[];
+  queued: string[];
+  namespaces: Summary[];
+}
+
+export interface Filter {
+  state: State | undefined;
+  q: string;
+}
+
+export function repositoryOf(site: Site): RepositoryView {
+  const { head, followed, freshness } = site.mirror;
+  return {
+    remote: site.remote,
+    followed,
+    commit: head && {
+      hash: head.hash,
+      subject: head.subject,
+      author: head.author,
+      time: timestamp(head.time),
+    },
+    fetchedAt: freshness.fetchedAt ? timestamp(freshness.fetchedAt) : undefined,
+    problem: gitProblem(site),
+  };
+}
+
+export function overviewOf(site: Site, { state, q }: Filter): Overview {
+  const all = site.store
+    .all()
+    .map(summarizer(site))
+    .sort((a, b) => (a.namespace < b.namespace ? -1 : 1));
+  const words = q.toLowerCase().split(/\s+/).filter(Boolean);
+  const found = all.filter((summary) => words.every((word) => matches(summary, word)));
+  const groups = Object.keys(states).map((name) => ({
+    name,
+    members: found.filter((summary) => summary.state === name),
+  }));
+  const active = (wanted: string): string[] =>
+    all.filter(({ activity }) => activity?.state === wanted).map(({ namespace }) => namespace);
+  return {
+    repository: repositoryOf(site),
+    problem: site.store.problem,
+    // There is one group for each state.
+    counts: Object.fromEntries(
+      groups.map(({ name, members }) => [name, members.length]),
+    ) as Overview['counts'],
+    running: active('running'),
+    queued: active('queued'),
+    namespaces: groups.flatMap(({ name, members }) => (!state || name === state ? members : [])),
+  };
+}
+
+/** A word is part of the name or of a problem, or else the commit of the last run. */
+function matches({ namespace, state, message, lastRun }: Summary, word: string): boolean {
+  if (namespace.includes(word) || (state !== 'applied' && message.toLowerCase().includes(word))) return true;
+  return word.length >= 7 && !!lastRun?.commit.startsWith(word.slice(0, 7));
+}

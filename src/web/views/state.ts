@@ -1,0 +1,63 @@
+import { counted, oneLine, truncate } from '../../system/text.js';
+import { conditionOf } from '../../waybill/conditions.js';
+import { resultsOf, warningsOf } from '../../waybill/results.js';
+import { summarize } from '../../run/report.js';
+import type { Waybill } from '../../waybill/waybill.js';
+
+// Where a Waybill stands, and why. Nothing here does I/O.
+
+/** In the order of the overview: what needs someone comes first. */
+export const states = {
+  failed: { label: 'Failed', tone: 'bad' },
+  held: { label: 'Prune held', tone: 'warn' },
+  waiting: { label: 'Waiting', tone: 'busy' },
+  progressing: { label: 'Rolling out', tone: 'busy' },
+  pending: { label: 'Pending', tone: 'busy' },
+  warning: { label: 'Applied with warnings', tone: 'warn' },
+  paused: { label: 'Auto-apply disabled', tone: 'quiet' },
+  'dry-run': { label: 'Dry run', tone: 'quiet' },
+  applied: { label: 'Applied', tone: 'good' },
+} as const;
+export type State = keyof typeof states;
+
+export const isState = (text: string): text is State => Object.hasOwn(states, text);
+
+export interface Standing {
+  state: State;
+  message: string;
+  /** The message is an error. A paused or dry-run Waybill keeps its own state when it fails. */
+  failing: boolean;
+}
+
+export function standingOf(waybill: Waybill, dryRun: boolean): Standing {
+  const { state, message } = outcomeOf(waybill);
+  const failing = state === 'failed';
+  if (state === 'held' || waybill.invalid) return { state, message, failing };
+  if (!waybill.spec.autoApply) return { state: 'paused', message, failing };
+  return { state: dryRun ? 'dry-run' : state, message, failing };
+}
+
+function outcomeOf(waybill: Waybill): Omit<Standing, 'failing'> {
+  const { status, invalid } = waybill;
+  const { lastRun, heldPrune } = status;
+  const ready = conditionOf(status, 'Ready');
+  if (invalid) return { state: 'failed', message: invalid.message };
+  if (ready?.reason.startsWith('Dependency'))
+    return { state: ready.status === 'False' ? 'failed' : 'waiting', message: ready.message };
+  if (!lastRun) return { state: 'pending', message: 'It has not run yet' };
+  if (!lastRun.success) return { state: 'failed', message: lastRun.errorMessage || 'The last run failed' };
+  if (heldPrune)
+    return { state: 'held', message: `Deleting ${counted(heldPrune.count, 'object')} needs confirmation` };
+  return outcomeOfSuccess(waybill);
+}
+
+function outcomeOfSuccess({ status }: Waybill): Omit<Standing, 'failing'> {
+  const healthy = conditionOf(status, 'Healthy');
+  if (healthy && healthy.status !== 'True')
+    return { state: healthy.status === 'False' ? 'failed' : 'progressing', message: healthy.message };
+  const [warning, ...others] = warningsOf(status);
+  if (warning === undefined)
+    return { state: 'applied', message: status.history?.[0]?.summary ?? summarize(resultsOf(status)) };
+  const more = others.length > 0 ? ` (and ${counted(others.length, 'more warning')})` : '';
+  return { state: 'warning', message: truncate(oneLine(warning), 300) + more };
+}

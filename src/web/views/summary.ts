@@ -1,0 +1,73 @@
+import type { Activity } from '../../schedule/queue.js';
+import { conditionOf, timestamp } from '../../waybill/conditions.js';
+import { resultsOf } from '../../waybill/results.js';
+import { type LastRun, runTypes } from '../../waybill/status.js';
+import type { Waybill } from '../../waybill/waybill.js';
+import type { Site } from '../site.js';
+import { type Standing, standingOf } from './state.js';
+
+export interface ActivityView {
+  state: Activity['state'];
+  /** Of a run on another replica, the type or the time may be unknown. */
+  type?: string;
+  since?: string;
+}
+
+/** A namespace in one line. */
+export interface Summary extends Standing {
+  namespace: string;
+  waybill: string;
+  autoApply: boolean;
+  dryRun: boolean;
+  /** How many objects the last run found edited or deleted by hand. */
+  drifted: number;
+  activity?: ActivityView;
+  lastRun?: Pick<LastRun, 'type' | 'commit' | 'started' | 'finished' | 'success'>;
+  applied?: string;
+  deployed?: string;
+}
+
+/** Gives a function that is quick enough to call for every Waybill. */
+export function summarizer({ engine, settings }: Site): (waybill: Waybill) => Summary {
+  // Running ones are listed first, and win over a run that is queued behind them.
+  const activities = new Map(
+    engine
+      .activities()
+      .reverse()
+      .map((activity) => [activity.namespace, activity]),
+  );
+  return (waybill) => {
+    const { metadata, spec, status } = waybill;
+    const dryRun = spec.dryRun || (settings.dryRun && engine.owns(waybill));
+    const local = activities.get(metadata.namespace);
+    const run = status.lastRun ?? undefined;
+    return {
+      namespace: metadata.namespace,
+      waybill: metadata.name,
+      ...standingOf(waybill, dryRun),
+      autoApply: spec.autoApply,
+      dryRun,
+      drifted: resultsOf(status).filter(({ drifted }) => drifted).length,
+      activity: local
+        ? { state: local.state, type: runTypes[local.type], since: timestamp(local.since) }
+        : activityInStatus(waybill),
+      lastRun: run && {
+        type: run.type,
+        commit: run.commit,
+        started: run.started,
+        finished: run.finished,
+        success: run.success,
+      },
+      applied: status.applied,
+      deployed: status.deployed,
+    };
+  };
+}
+
+function activityInStatus({ status }: Waybill): ActivityView | undefined {
+  const reconciling = conditionOf(status, 'Reconciling');
+  // While a rollout is followed, Reconciling repeats the Healthy condition and no run is under way.
+  if (reconciling?.status === 'True' && reconciling.message !== conditionOf(status, 'Healthy')?.message)
+    return { state: 'running', since: reconciling.lastTransitionTime };
+  return status.requests?.forceRun ? { state: 'queued', type: runTypes.forced } : undefined;
+}

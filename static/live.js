@@ -1,0 +1,106 @@
+/* global document, location, fetch, DOMParser, EventSource, URL, AbortSignal, setTimeout, clearTimeout, performance */
+import { morph } from './morph.js';
+
+// Keeps the page current. The server names the namespaces that changed, and the page fetches itself again.
+
+const main = document.getElementById('main');
+const { namespace } = main.dataset;
+/** Past this many changed rows, the whole overview is fetched. */
+const mostRows = 80;
+
+let due; // The namespaces to fetch, 'all', or undefined.
+let fetching = false;
+let source;
+let retry;
+
+export async function fetchPage(url, options) {
+  const response = await fetch(url, { signal: AbortSignal.timeout(150_000), ...options });
+  return {
+    status: response.status,
+    page: new DOMParser().parseFromString(await response.text(), 'text/html'),
+  };
+}
+
+/** Fetches the rows of these namespaces, or else everything. One fetch is under way at a time. */
+export async function refresh(names) {
+  due = names && due !== 'all' ? new Set([...(due ?? []), ...names]) : 'all';
+  if (fetching) return;
+  fetching = true;
+  while (due) {
+    const only = namespace || due === 'all' || due.size > mostRows ? undefined : [...due];
+    due = undefined;
+    const started = performance.now();
+    await update(only).catch(reconnect);
+    // A slow server or browser gets a rest in proportion.
+    await new Promise((resolve) => setTimeout(resolve, Math.min(performance.now() - started, 2000)));
+  }
+  fetching = false;
+}
+
+async function update(only) {
+  const { search } = location;
+  const url = new URL(namespace ? `/ns/${namespace}` : `/${search}`, location.href);
+  if (only) url.searchParams.set('only', only.join());
+  const { status, page } = await fetchPage(url);
+  if (status === 401 || status === 404) return location.assign(namespace ? url : `/${search}`);
+  if (status !== 200) throw new Error(`HTTP ${status}`);
+  if (search !== location.search) return;
+
+  const focused = document.activeElement;
+  const row = focused.closest('.rows li');
+  if (only) replaceRows(only, page);
+  morph(main, page.getElementById('main'));
+  document.title = page.title;
+  // A row that changed its group is a new element.
+  if (row && !focused.isConnected)
+    document.getElementById(row.id)?.querySelector('a').focus({ preventScroll: true });
+}
+
+function replaceRows(names, page) {
+  for (const name of names) {
+    const [old, next] = [document, page].map((root) => root.getElementById(`ns-${name}`));
+    if (old && old.parentNode.id === next?.parentNode.id) morph(old, next);
+    else {
+      old?.remove();
+      const list = next && document.getElementById(next.parentNode.id);
+      list?.insertBefore(next, [...list.children].find(({ id }) => id > next.id) ?? null);
+    }
+  }
+  for (const list of page.querySelectorAll('.rows')) list.toggleAttribute('data-keep', true);
+}
+
+function showConnection(text, tone) {
+  Object.assign(document.getElementById('connection'), { textContent: text, className: `dot ${tone}` });
+}
+
+function reconnect() {
+  source?.close();
+  showConnection('Reconnecting', 'warn');
+  clearTimeout(retry);
+  retry = setTimeout(connect, 2000);
+}
+
+/** A hidden tab holds no stream: browsers allow only six connections to a site. */
+function connect() {
+  source?.close();
+  if (document.hidden) return;
+  source = new EventSource('/api/v1/changes');
+  source.onopen = () => {
+    showConnection('Live', 'good');
+    refresh();
+  };
+  source.onmessage = ({ data }) => {
+    const { namespaces } = JSON.parse(data);
+    if (!namespace || namespaces.length === 0 || namespaces.includes(namespace)) refresh(namespaces);
+  };
+  source.onerror = () => {
+    // The server refused. If that is because the login has ended, fetching the page finds out.
+    if (source.readyState === EventSource.CLOSED) refresh([]);
+    reconnect();
+  };
+}
+
+export function goLive() {
+  document.addEventListener('visibilitychange', connect);
+  connect();
+}

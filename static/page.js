@@ -1,0 +1,91 @@
+/* global document, window, history, location, setInterval, FormData, URLSearchParams */
+import { fetchPage, goLive, refresh } from './live.js';
+
+// The pages work without this script. With it, they stay current and their forms answer in place.
+
+const byId = (id) => document.getElementById(id);
+const { live, namespace } = byId('main').dataset;
+const isPlainClick = (event) => !(event.ctrlKey || event.metaKey || event.shiftKey || event.altKey);
+
+function enhanceOverview() {
+  const search = () => {
+    const query = new URLSearchParams(location.search);
+    if (byId('q').value) query.set('q', byId('q').value);
+    else query.delete('q');
+    history.replaceState(null, '', query.size > 0 ? `?${query}` : '/');
+    refresh();
+  };
+  byId('q').addEventListener('input', search);
+  byId('search').addEventListener('submit', (event) => event.preventDefault());
+  byId('filters').addEventListener('click', (event) => {
+    const link = event.target.closest('a');
+    if (!link || !isPlainClick(event)) return;
+    event.preventDefault();
+    history.pushState(null, '', link.href);
+    search();
+  });
+  window.addEventListener('popstate', () => {
+    byId('q').value = new URLSearchParams(location.search).get('q') ?? '';
+    refresh();
+  });
+  document.addEventListener('keydown', (event) => {
+    if (event.key !== '/' || event.ctrlKey || event.metaKey || event.target === byId('q')) return;
+    event.preventDefault();
+    byId('q').focus();
+  });
+}
+
+function answer(text = '', tone = '') {
+  Object.assign(byId('answer'), { textContent: text, className: text && `notice ${tone}` });
+}
+
+async function submit(event) {
+  event.preventDefault();
+  const { submitter: button, target: form } = event;
+  if (button.ariaDisabled) return;
+  button.ariaDisabled = 'true';
+  byId('preview')?.remove();
+  if (button.dataset.busy) answer(button.dataset.busy, 'busy');
+  try {
+    const { status, page } = await fetchPage(button.getAttribute('formaction') ?? form.action, {
+      method: 'POST',
+      body: new URLSearchParams(new FormData(form)),
+    });
+    if (status !== 200) return answer(page.getElementById('message')?.textContent ?? `HTTP ${status}`, 'bad');
+    answer();
+    const preview = page.getElementById('preview');
+    if (preview) byId('outcome').appendChild(preview).focus();
+    refresh();
+  } catch {
+    answer('The operator cannot be reached.', 'bad');
+  } finally {
+    button.ariaDisabled = null;
+  }
+}
+
+function enhanceNamespace() {
+  byId('actions').addEventListener('submit', submit);
+  byId('outcome').addEventListener('click', (event) => {
+    if (event.target.id !== 'close-preview') return;
+    event.preventDefault();
+    byId('preview').remove();
+    byId('preview-button').focus();
+  });
+}
+
+function ageTimes() {
+  const units = Object.entries({ d: 86_400, h: 3600, min: 60 });
+  for (const time of document.querySelectorAll('time')) {
+    const seconds = (Date.now() - Date.parse(time.dateTime)) / 1000;
+    const [unit, size] = units.find(([, length]) => seconds >= length) ?? [];
+    const text = size ? `${Math.floor(seconds / size)} ${unit} ago` : 'just now';
+    if (time.textContent !== text) time.textContent = text;
+  }
+}
+
+if (live) {
+  if (namespace) enhanceNamespace();
+  else enhanceOverview();
+  goLive();
+  setInterval(ageTimes, 15_000);
+}
