@@ -27,6 +27,13 @@ export interface ControlPlane {
   stop(): Promise<void>;
 }
 
+export const auditPolicy = {
+  apiVersion: 'audit.k8s.io/v1',
+  kind: 'Policy',
+  omitStages: ['RequestReceived', 'ResponseStarted'],
+  rules: [{ level: 'Metadata', userGroups: ['system:serviceaccounts'] }, { level: 'None' }],
+};
+
 export function adminClient({ cluster, admin }: Access): KubeClient {
   return new KubeClient(cluster.server, createTransport(cluster, admin));
 }

@@ -36,6 +36,8 @@ export async function buildControlPlane(): Promise<void> {
 
   mkdirSync(cacheFolder, { recursive: true });
   const staging = mkdtempSync(`${binFolder}.partial-`);
+  const discard = () => rmSync(staging, { recursive: true, force: true });
+  process.once('exit', discard);
   const stamps = Object.entries({ gitVersion: version, gitMajor: major, gitMinor: minor });
   const ldflags = [
     '-s -w',
@@ -56,6 +58,6 @@ export async function buildControlPlane(): Promise<void> {
     if (!isBuilt()) renameSync(staging, binFolder);
   } finally {
     clearInterval(progress);
-    rmSync(staging, { recursive: true, force: true });
+    discard();
   }
 }

@@ -1,20 +1,33 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { K3sContainer } from '@testcontainers/k3s';
 import { load } from 'js-yaml';
 import type { ClusterEntry, UserEntry } from '../../src/kube/cluster.js';
 import { eventually } from '../support/eventually.js';
+import { tempFolder } from '../support/owned.js';
 import { freePort } from '../support/ports.js';
-import { type ControlPlane, adminClient } from './access.js';
+import { type ControlPlane, adminClient, auditPolicy } from './access.js';
+import { binFolder } from './build.js';
 
 const image = 'rancher/k3s:v1.36.1-k3s1';
 
-/** k3s in a container, with no scheduler, so that Pods stay Pending as on the local control plane. It needs kubectl on PATH. */
+/** k3s in a container, with no scheduler, so that Pods stay Pending as on the local control plane. Its kubectl is the built one, or else the one on PATH. */
 export async function startK3sControlPlane(): Promise<ControlPlane> {
+  const folder = tempFolder('audit');
+  const auditLog = join(folder, 'audit.log');
+  writeFileSync(join(folder, 'policy.json'), JSON.stringify(auditPolicy));
+  // Left to the API server, the log would belong to root.
+  writeFileSync(auditLog, '');
   const container = await new K3sContainer(process.env.K3S_IMAGE || image)
     .withCommand([
       'server',
       '--disable=traefik,metrics-server,coredns,servicelb,local-storage',
       '--disable-scheduler',
+      '--kube-apiserver-arg=audit-policy-file=/audit/policy.json',
+      '--kube-apiserver-arg=audit-log-path=/audit/audit.log',
+      '--kube-apiserver-arg=audit-log-maxsize=4096',
     ])
+    .withBindMounts([{ source: folder, target: '/audit' }])
     .withExposedPorts({ container: 6443, host: await freePort() })
     .start();
   const config = load(container.getKubeConfig()) as {
@@ -24,7 +37,8 @@ export async function startK3sControlPlane(): Promise<ControlPlane> {
   const access = {
     cluster: config.clusters[0].cluster,
     admin: config.users[0].user,
-    path: process.env.PATH ?? '',
+    path: `${binFolder}:${process.env.PATH}`,
+    auditLog,
   };
   const ready = () =>
     eventually(() => adminClient(access).get('/api/v1/namespaces/default/serviceaccounts/default'), 120_000);

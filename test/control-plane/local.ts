@@ -8,15 +8,8 @@ import { createCertificate } from '../support/certificate.js';
 import { eventually } from '../support/eventually.js';
 import { startProcess, tempFolder } from '../support/owned.js';
 import { freePort } from '../support/ports.js';
-import { type Access, type ControlPlane, adminClient, writeKubeconfig } from './access.js';
+import { type Access, type ControlPlane, adminClient, auditPolicy, writeKubeconfig } from './access.js';
 import { binFolder, buildControlPlane } from './build.js';
-
-const auditPolicy = {
-  apiVersion: 'audit.k8s.io/v1',
-  kind: 'Policy',
-  omitStages: ['RequestReceived', 'ResponseStarted'],
-  rules: [{ level: 'Metadata', userGroups: ['system:serviceaccounts'] }, { level: 'None' }],
-};
 
 function start(name: string, flags: Record<string, string | number | boolean>) {
   return startProcess(

@@ -1,0 +1,33 @@
+IMAGE ?= kube-applier:$(shell node -p "require('./package.json').version")
+tsx := node --import tsx
+
+.PHONY: help demo test bench soak image crd build
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-6s %s\n", $$1, $$2 }' Makefile
+
+demo: build ## Run the operator on a throwaway cluster and a sample repository
+	@exec $(tsx) demo/main.ts
+
+test: node_modules/.installed ## Get what the tests need, then run lint, types and every test
+	@exec $(tsx) test/tools/check-all.ts
+
+bench: build ## Measure the operator. PEER=path compares it with another; ARGS=--help lists the cases
+	@exec $(tsx) bench/main.ts $(if $(PEER),--peer="$(PEER)") $(ARGS)
+
+soak: build ## Commit without pause while parts fail. SEED=n repeats a run; ROUNDS=n sets its length
+	@exec $(tsx) test/soak/main.ts $(if $(SEED),--seed="$(SEED)") $(if $(ROUNDS),--rounds="$(ROUNDS)")
+
+image: ## Build the container image. IMAGE=name:tag names it; ARGS go to docker build
+	docker build --tag "$(IMAGE)" $(ARGS) .
+
+crd: node_modules/.installed ## Generate crds/waybills.yaml from the schema in src/waybill
+	crd=$$($(tsx) crds/generate.ts) && printf '%s\n' "$$crd" > crds/waybills.yaml
+
+build: node_modules/.installed ## Compile src/ into dist/
+	npm run --silent build
+
+node_modules/.installed: package-lock.json
+	@command -v npm >/dev/null || { echo 'This needs Node.js 20.19 or later, with npm.' >&2; exit 1; }
+	npm ci --include=dev --ignore-scripts --no-audit --no-fund
+	@touch $@
