@@ -3,7 +3,7 @@ import type { Catalog } from '../kube/discovery.js';
 import { kindIdOf, resourcePath } from '../kube/objects.js';
 import { mapLimited } from '../system/concurrency.js';
 import { messageOf } from '../system/failure.js';
-import { isRecord, valueAt } from '../system/record.js';
+import { explainByPods } from './pods.js';
 import { type Observed, type Readiness, readinessOf } from './readiness.js';
 
 export interface Watched {
@@ -27,7 +27,6 @@ export type Unready = Readiness & { object: Watched };
 // These have no status to wait for. Waybills are left to dependsOn, or one in its own folder would wait for itself.
 const readyOnceApplied =
   /^(configmap|secret|serviceaccount|waybill\.kube-applier\.io|\w+\.rbac\.authorization\.k8s\.io)$/;
-const podOwners = ['statefulset.apps', 'replicaset.apps'];
 
 /** Reads the objects once, and gives those that are not ready, failures first. */
 export async function findUnready(reader: Reader, objects: readonly Watched[]): Promise<Unready[]> {
@@ -53,36 +52,9 @@ async function check(reader: Reader, object: Watched): Promise<Readiness> {
       ? { state: 'Current', message: '' }
       : { state: 'InProgress', message: 'it does not exist' };
   const readiness = readinessOf(live);
-  const blamesPods = readiness.state === 'InProgress' && podOwners.includes(kindIdOf(object.id));
   // Until the controller has seen the change, its Pods are those of the commit before.
   const isSeen = live.status?.observedGeneration === live.metadata.generation;
-  return (blamesPods && isSeen && (await failedPod(reader, live))) || readiness;
-}
-
-async function failedPod(
-  { client, namespace, signal }: Reader,
-  owner: Observed,
-): Promise<Readiness | undefined> {
-  const labels = valueAt(owner.spec, 'selector', 'matchLabels');
-  if (!isRecord(labels)) return undefined;
-  const revision = owner.status?.updateRevision;
-  const wanted: Record<string, unknown> = {
-    ...labels,
-    ...(typeof revision === 'string' && { 'controller-revision-hash': revision }),
-  };
-  const labelSelector = Object.entries(wanted)
-    .map(([key, value]) => `${key}=${String(value)}`)
-    .join(',');
-  const path = resourcePath({ apiVersion: 'v1', plural: 'pods' }, namespace);
-  const { items } = await client.list(
-    path,
-    { query: { labelSelector }, signal },
-    (pod: Observed & { metadata: { name: string } }) => {
-      const { state, message } = readinessOf({ ...pod, apiVersion: 'v1', kind: 'Pod' });
-      return { state, message: `Pod ${pod.metadata.name}: ${message}` };
-    },
-  );
-  return items.find(({ state }) => state === 'Failed');
+  return readiness.state === 'InProgress' && isSeen ? explainByPods(reader, live, readiness) : readiness;
 }
 
 /** Names what is not ready and why, in one line. */

@@ -1,5 +1,6 @@
 import { kindId } from '../kube/objects.js';
 import { valueAt } from '../system/record.js';
+import { counted } from '../system/text.js';
 
 // The rules of kstatus, but for a Job, which must complete. Nothing here does I/O.
 
@@ -11,7 +12,7 @@ export interface Readiness {
 export interface Observed {
   apiVersion: string;
   kind: string;
-  metadata: { generation?: number; deletionTimestamp?: string; creationTimestamp?: string };
+  metadata: { uid?: string; generation?: number; deletionTimestamp?: string; creationTimestamp?: string };
   spec?: Record<string, unknown>;
   status?: Record<string, unknown>;
 }
@@ -26,17 +27,14 @@ interface Condition {
 const current: Readiness = { state: 'Current', message: '' };
 const waiting = (message: string): Readiness => ({ state: 'InProgress', message });
 const failed = (message: string): Readiness => ({ state: 'Failed', message });
+const unseen = waiting('its controller has not seen the change yet');
 
 const noProgressDeadline = 2 ** 31 - 1;
 const schedulingGraceMs = 15_000;
 
 export function readinessOf(object: Observed, now = Date.now()): Readiness {
   if (object.metadata.deletionTimestamp) return waiting('it is being deleted');
-  const { generation } = object.metadata;
-  const observed = object.status?.observedGeneration;
-  if (generation !== undefined && typeof observed === 'number' && observed !== generation) {
-    return waiting('its controller has not seen the change yet');
-  }
+  if (isStale(object, object.status)) return unseen;
   const busy = conditionsOf(object).find(
     ({ type, status }) => ['Reconciling', 'Stalled'].includes(type) && status === 'True',
   );
@@ -44,7 +42,14 @@ export function readinessOf(object: Observed, now = Date.now()): Readiness {
   const rule = rules.get(kindId(object));
   if (rule) return rule(object, now);
   const ready = find(object, 'Ready');
+  // Many custom resources give the generation only in their conditions.
+  if (isStale(object, ready)) return unseen;
   return !ready || ready.status === 'True' ? current : waiting(explain(ready));
+}
+
+function isStale({ metadata: { generation } }: Observed, report: unknown): boolean {
+  const observed = valueAt(report, 'observedGeneration');
+  return generation !== undefined && typeof observed === 'number' && observed !== generation;
 }
 
 function conditionsOf({ status }: Observed): Condition[] {
@@ -81,7 +86,7 @@ function shortOf(
 
 function surplus({ status }: Observed, wanted: number): Readiness | undefined {
   const extra = count(status, 'replicas') - wanted;
-  return extra > 0 ? waiting(`${extra} old Pods are still there`) : undefined;
+  return extra > 0 ? waiting(`it has ${counted(extra, 'Pod')} too many`) : undefined;
 }
 
 function deployment(object: Observed): Readiness {

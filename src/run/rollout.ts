@@ -1,7 +1,9 @@
+import { isDeepStrictEqual } from 'node:util';
 import { type Unready, type Watched, describeUnready, findUnready } from '../health/check.js';
 import { messageOf } from '../system/failure.js';
 import { backoff, pause } from '../system/time.js';
 import type { Verdict } from '../waybill/conditions.js';
+import type { Status } from '../waybill/status.js';
 import type { Waybill } from '../waybill/waybill.js';
 import { withSuccess } from './run-status.js';
 import { type Setup, openSession } from './setup.js';
@@ -61,6 +63,8 @@ export async function followRollout(
         );
     }
     const verdict = verdictOf(rollout);
+    // Saying the same again would fight over Ready with a run that waits for a dependency.
+    if (isDeepStrictEqual(verdict, last)) continue;
     if (!(await publish(setup, waybill, verdict, last, signal))) continue;
     if (verdict.status === 'True') return true;
     last = verdict;
@@ -74,15 +78,15 @@ async function publish(
   last: Verdict,
   signal: AbortSignal,
 ): Promise<boolean> {
-  const { generation } = waybill.metadata;
+  const change = ({ status }: Waybill): Status => {
+    // A newer run aborts the signal before it writes, and its commit must not get our verdict.
+    if (signal.aborted) return status;
+    // With autoApply off, a changed spec is acknowledged without a run.
+    const generation = status.observedGeneration ?? waybill.metadata.generation;
+    return withSuccess(status, { generation, dryRun: false, health, now: Date.now() });
+  };
   try {
-    await store.updateStatus(
-      waybill,
-      // A newer run aborts the signal before it writes, and its commit must not get our verdict.
-      ({ status }) =>
-        signal.aborted ? status : withSuccess(status, { generation, dryRun: false, health, now: Date.now() }),
-      signal,
-    );
+    await store.updateStatus(waybill, change, signal);
   } catch {
     return false;
   }
