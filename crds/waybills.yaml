@@ -401,5 +401,114 @@ spec:
                     confirmPrune:
                       type: string
                   description: Values of the force-run and confirm-prune annotations that were acted on.
+                answers:
+                  type: object
+                  additionalProperties:
+                    type: object
+                    properties:
+                      state:
+                        type: string
+                        enum:
+                          - deployed
+                          - pending
+                          - failed
+                      reason:
+                        type: string
+                      message:
+                        type: string
+                    required:
+                      - state
+                      - reason
+                      - message
+                  description: For each `kube-applier wait` under way, whether its commit is deployed.
+                notifications:
+                  type: object
+                  properties:
+                    inputs:
+                      type: string
+                      description: The digest of the inputs that were seen last.
+                    commit:
+                      type: object
+                      properties:
+                        hash:
+                          type: string
+                        subject:
+                          type: string
+                        author:
+                          type: string
+                        time:
+                          type: string
+                          format: date-time
+                      required:
+                        - hash
+                        - subject
+                        - author
+                        - time
+                      description: The commit that brought them.
+                    problem:
+                      type: string
+                      description: The event that told of a problem which has not ended.
+                    problemInputs:
+                      type: string
+                      description: The digest of the inputs that had it.
+                    announced:
+                      type: string
+                      description: The digest of the inputs that were told of as deployed.
+                    marked:
+                      type: string
+                      description: The last commit that S3 markers were due for.
+                    owed:
+                      type: array
+                      items:
+                        type: object
+                        properties:
+                          id:
+                            type: string
+                          event:
+                            type: string
+                            description: failed, recovered, deployed, pruneHeld, or marker for S3.
+                          time:
+                            type: string
+                            format: date-time
+                          reason:
+                            type: string
+                          message:
+                            type: string
+                          commit:
+                            type: object
+                            properties:
+                              hash:
+                                type: string
+                              subject:
+                                type: string
+                              author:
+                                type: string
+                              time:
+                                type: string
+                                format: date-time
+                            required:
+                              - hash
+                              - subject
+                              - author
+                              - time
+                          deployments:
+                            description: The Deployments that get a marker.
+                            type: array
+                            items:
+                              type: string
+                          to:
+                            type: array
+                            items:
+                              type: string
+                            description: The destinations that have not taken it yet.
+                        required:
+                          - id
+                          - event
+                          - time
+                          - reason
+                          - message
+                          - to
+                      description: What is still to be delivered, oldest first.
+                  description: What has been told, and what is owed. Only with a destination.
               default:
                 observedGeneration: -1

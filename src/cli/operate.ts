@@ -2,8 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
+import { History } from '../git/history.js';
 import { addGauges } from '../metrics/gauges.js';
 import type { Setup } from '../run/setup.js';
+import { answerQuestions } from '../schedule/answers.js';
+import { CommitJudge } from '../schedule/commit-judge.js';
 import { Election } from '../schedule/election.js';
 import { Engine } from '../schedule/engine.js';
 import { LeaseFence } from '../schedule/fence.js';
@@ -12,8 +15,10 @@ import type { Environment } from '../system/child.js';
 import { digestOf } from '../system/digest.js';
 import { packageVersion } from '../system/package.js';
 import { abortable } from '../system/time.js';
+import type { Waybill } from '../waybill/waybill.js';
 import { startWeb } from '../web/server.js';
 import type { Site } from '../web/site.js';
+import { notifierOf } from './notify-flags.js';
 import { operatorFlags } from './operator-flags.js';
 import { type OperatorInvocation, createSetup } from './operator-setup.js';
 import { webOptionsOf } from './web-flags.js';
@@ -42,6 +47,10 @@ export async function operate(
   };
   const relay = flags['leader-elect'] ? new PushRelay(leases) : undefined;
   measure(setup, engine);
+  const owns = (waybill: Waybill): boolean => engine.owns(waybill);
+  const history = new History({ mirror, remote: setup.remote, folder: scratch, log });
+  const commits = new CommitJudge({ mirror, history, owns });
+  const notifier = await notifierOf(flags, env, { ...setup, owns });
 
   let started = false;
   const site: Site = {
@@ -52,6 +61,7 @@ export async function operate(
       metrics,
       log,
       engine,
+      commits,
       settings: setup.settings,
       remote: setup.remote.url,
     },
@@ -84,14 +94,23 @@ export async function operate(
     log.info({ version: packageVersion(), port: flags['listen-port'], workers }, 'started');
     stop.addEventListener('abort', () => log.info('stopping once the runs under way have finished'));
 
-    const lead = (lost?: AbortSignal): Promise<void> => engine.lead(stop, lost, lost && fence);
+    const lead = async (lost?: AbortSignal): Promise<void> => {
+      const stopAnswering = answerQuestions({ ...setup, commits, owns });
+      const stopNotifying = notifier?.start(lost);
+      try {
+        await engine.lead(stop, lost, lost && fence);
+      } finally {
+        stopAnswering();
+        await stopNotifying?.();
+      }
+    };
     await (election ? election.campaign(stop, lead) : lead());
   } catch (error) {
     if (error !== stop.reason) throw error;
   } finally {
     watches.abort();
     stopWeb();
-    await mirror.close();
+    await Promise.all([mirror.close(), history.close()]);
   }
 }
 

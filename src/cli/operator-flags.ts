@@ -3,6 +3,7 @@ import { logLevels } from '../system/log.js';
 import { type Flag, boolean, choice, duration, integer, required, text } from './flag-types.js';
 import type { Usage } from './flags.js';
 import { gitFlags } from './git-flags.js';
+import { notifyFlags } from './notify-flags.js';
 import { kubeconfigFlag, pruneBlacklist, sourceFlags } from './source-flags.js';
 import { webFlags } from './web-flags.js';
 
@@ -43,6 +44,7 @@ export const operatorFlags = {
   ),
   'shard-selector': shardSelector,
   ...webFlags,
+  ...notifyFlags,
   'log-level': choice('Least level to log', logLevels, 'info'),
   // KUBECONFIG may list several files, so kubectl reads that variable itself.
   kubeconfig: kubeconfigFlag,

@@ -53,6 +53,35 @@ const pastRun = z.object({
 
 const requests = z.object({ forceRun: z.string().optional(), confirmPrune: z.string().optional() });
 
+export const answerSchema = z.object({
+  state: z.enum(['deployed', 'pending', 'failed']),
+  reason: z.string(),
+  message: z.string(),
+});
+
+const notice = z.object({
+  id: z.string(),
+  event: z.string().describe('failed, recovered, deployed, pruneHeld, or marker for S3.'),
+  time,
+  reason: z.string(),
+  message: z.string(),
+  commit: commit.optional(),
+  deployments: z.array(z.string()).optional().describe('The Deployments that get a marker.'),
+  to: z.array(z.string()).describe('The destinations that have not taken it yet.'),
+});
+
+const notifications = z
+  .object({
+    inputs: z.string().describe('The digest of the inputs that were seen last.'),
+    commit: commit.describe('The commit that brought them.'),
+    problem: z.string().describe('The event that told of a problem which has not ended.'),
+    problemInputs: z.string().describe('The digest of the inputs that had it.'),
+    announced: z.string().describe('The digest of the inputs that were told of as deployed.'),
+    marked: z.string().describe('The last commit that S3 markers were due for.'),
+    owed: z.array(notice).describe('What is still to be delivered, oldest first.'),
+  })
+  .partial();
+
 export const statusSchema = z
   .object({
     lastRun: lastRun.nullable().describe('The last run.'),
@@ -85,6 +114,10 @@ export const statusSchema = z
       ),
     requests: requests.describe('Asked for through the page or API of any replica, and not yet served.'),
     handled: requests.describe('Values of the force-run and confirm-prune annotations that were acted on.'),
+    answers: z
+      .record(z.string(), answerSchema)
+      .describe('For each `kube-applier wait` under way, whether its commit is deployed.'),
+    notifications: notifications.describe('What has been told, and what is owed. Only with a destination.'),
   })
   .partial();
 
@@ -94,3 +127,6 @@ export type Condition = z.infer<typeof condition>;
 export type ObjectResult = z.infer<typeof objectResult>;
 export type PastRun = z.infer<typeof pastRun>;
 export type Requests = z.infer<typeof requests>;
+export type Answer = z.infer<typeof answerSchema>;
+export type Notice = z.infer<typeof notice>;
+export type Notifications = z.infer<typeof notifications>;

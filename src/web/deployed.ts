@@ -1,8 +1,45 @@
 import { type Request, Router } from 'express';
+import { hashRule, parseHash } from '../waybill/outcome.js';
+import type { Answer } from '../waybill/status.js';
 import type { Site } from './site.js';
 
+/** A full message can name a tenant's files and objects, so without a login there are only these. */
+const fixedMessages: Record<string, string> = {
+  Deployed: 'the commit is live',
+  Queued: 'its run has not finished yet',
+  Progressing: 'the rollout is under way',
+  RolloutFailed: 'the rollout failed',
+  RolloutTimeout: 'the rollout was not ready within spec.waitTimeout',
+  PruneHeld: 'a prune waits for confirmation',
+  DryRun: 'runs are dry runs, which deploy nothing',
+  AutoApplyDisabled: 'spec.autoApply is off, so it needs a forced run',
+  DependencyNotReady: 'it waits for a Waybill in spec.dependsOn',
+  DependencyMissing: 'spec.dependsOn names a namespace that has no Waybill',
+  DependencyCycle: 'spec.dependsOn forms a cycle',
+  UnknownCommit: 'the commit is not in the recent history that the operator follows',
+  OtherShard: 'another shard runs this Waybill; ask one of its replicas',
+};
+
+function fixedMessage({ state, reason }: Answer): string {
+  const fallback = state === 'failed' ? 'the run failed' : 'the commit is not live yet';
+  return Object.hasOwn(fixedMessages, reason) ? (fixedMessages[reason] ?? fallback) : fallback;
+}
+
 /** Whether a commit is live. It needs no login; `maySeeDetails` says whether the caller could open the page. */
-export const deployedRoutes: (
-  site: Site,
-  maySeeDetails: (request: Request) => Promise<boolean>,
-) => Router = () => Router();
+export function deployedRoutes(site: Site, maySeeDetails: (request: Request) => Promise<boolean>): Router {
+  return Router().get('/api/v1/namespaces/:namespace/commits/:hash', async (request, response) => {
+    const refuse = (status: number, message: string): unknown =>
+      response.status(status).json({ result: 'error', message });
+    response.set('Cache-Control', 'no-store');
+    const hash = parseHash(request.params.hash);
+    if (!hash) return refuse(400, `the commit must be ${hashRule}`);
+    if (site.phase() === 'starting') return refuse(503, 'the operator is starting');
+    const waybill = site.store.get(request.params.namespace);
+    if (!waybill) return refuse(404, 'there is no Waybill in that namespace');
+
+    const answer = await site.commits.judge(waybill, hash);
+    const { applied, deployed } = waybill.status;
+    const message = (await maySeeDetails(request)) ? answer.message : fixedMessage(answer);
+    return response.json({ ...answer, message, applied, deployed });
+  });
+}

@@ -1,4 +1,5 @@
 import type { Setup } from '../run/setup.js';
+import type { CommitJudge } from '../schedule/commit-judge.js';
 import type { Engine } from '../schedule/engine.js';
 
 /** What the routes work with. */
@@ -7,6 +8,7 @@ export interface Site extends Pick<
   'settings' | 'connection' | 'mirror' | 'store' | 'metrics' | 'log'
 > {
   engine: Engine;
+  commits: CommitJudge;
   /** `starting` until the Waybills are listed and the repository is fetched. */
   phase(): 'starting' | 'serving' | 'stopping';
   /** The repository's URL, without any login. */

@@ -1,0 +1,41 @@
+import { sendRequest } from '../../git/http-request.js';
+import { Failure } from '../../system/failure.js';
+import { valueAt } from '../../system/record.js';
+import { withDeadline } from '../../system/time.js';
+import { answerSchema } from '../../waybill/status.js';
+import type { Asker, Subject } from './asker.js';
+
+const requestTimeoutMs = 30_000;
+
+/** Asks the operator's API, which needs no credentials for this. */
+export function askOperator(base: string, { namespace, hash }: Subject): Asker {
+  const url = new URL(base);
+  url.pathname = `${url.pathname.replace(/\/+$/, '')}/api/v1/namespaces/${namespace}/commits/${hash}`;
+  return {
+    async ask(parent) {
+      const { status, body } = await withDeadline(
+        { ms: requestTimeoutMs, what: url.origin, parent },
+        (signal) => sendRequest({ method: 'GET', url: url.href, followRedirects: true, signal }),
+      );
+      const reply = parseJson(body);
+      const answer = answerSchema.safeParse(reply).data;
+      if (status === 200 && answer) return answer;
+      if (status >= 500 || status === 429)
+        throw new Failure('RequestFailed', `${url.origin} answered HTTP ${status}`);
+      if (status === 404 && valueAt(reply, 'result') === 'error')
+        throw new Failure('NoWaybill', `there is no Waybill in ${namespace}`);
+      throw new Failure(
+        'BadReply',
+        `${url.origin} answered HTTP ${status}, and not as the operator does; check -url, and that no proxy asks for a login`,
+      );
+    },
+  };
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,71 @@
+import { Minimatch } from 'minimatch';
+import { readSecretFile } from '../git/access.js';
+import { isHttpUrl } from '../git/http-request.js';
+import { Failure } from '../system/failure.js';
+import type { Entry } from './config.js';
+import type { Destination, News } from './destination.js';
+import { type Message, type Request, commitStatusRequest, slackRequest, webhookRequest } from './messages.js';
+import { post } from './post.js';
+
+interface Surroundings {
+  cluster: string;
+  /** With `{namespace}` for the namespace. */
+  link: string | undefined;
+  pathOf: (file: string) => string;
+}
+
+/** A destination of the admin's file. It reads its secrets for each delivery, so they can be rotated. */
+export async function httpDestination(
+  entry: Entry,
+  { cluster, link, pathOf }: Surroundings,
+): Promise<Destination> {
+  const { name } = entry;
+  const read = async (field: string, file: string): Promise<string> => {
+    const value = await readSecretFile(pathOf(file), `${field} of ${name}`);
+    if (value === '') throw new Failure('BadConfig', `${field} of ${name} is empty`);
+    return value;
+  };
+  const credentials = async (): Promise<{ url: string; secret: string }> => {
+    if ('tokenFile' in entry)
+      return { url: entry.url.replace(/\/+$/, ''), secret: await read('tokenFile', entry.tokenFile) };
+    const url = entry.url ?? (await read('urlFile', entry.urlFile ?? ''));
+    if (!isHttpUrl(url))
+      throw new Failure('BadConfig', `urlFile of ${name} must hold an http:// or https:// URL`);
+    return { url, secret: entry.type === 'webhook' ? await read('secretFile', entry.secretFile) : '' };
+  };
+  await credentials();
+
+  const [included, excepted] = [matcherOf(entry.namespaces), matcherOf(entry.exceptNamespaces)];
+  const isForge = 'tokenFile' in entry;
+  return {
+    name,
+    perCommit: isForge,
+    covers: (namespace) => included(namespace) && !excepted(namespace),
+    select(news) {
+      const wanted = news.filter(({ event }) => entry.events.some((known) => known === event));
+      return isForge ? wanted.filter(makesCommitStatus).slice(-1) : wanted;
+    },
+    async send(namespace, news, signal) {
+      const { url, secret } = await credentials();
+      const message = { news, namespace, cluster, link: link?.replaceAll('{namespace}', namespace) };
+      const { path = '', headers, body } = requestOf(entry, message, secret);
+      await post(url + path, headers, body, signal);
+    },
+  };
+}
+
+function matcherOf(globs: string[]): (namespace: string) => boolean {
+  const patterns = globs.map((glob) => new Minimatch(glob));
+  return (namespace) => patterns.some((pattern) => pattern.match(namespace));
+}
+
+/** A green status says that the commit is deployed, which a dry run that passes is not. */
+function makesCommitStatus({ commit, reason }: News): boolean {
+  return !!commit && reason !== 'DryRun';
+}
+
+function requestOf(entry: Entry, message: Message, secret: string): Request {
+  if (entry.type === 'webhook') return webhookRequest(message, secret);
+  if (entry.type === 'slack') return slackRequest(message);
+  return commitStatusRequest(message, entry.type, entry.repository, secret);
+}

@@ -1,0 +1,103 @@
+import { messageOf } from '../system/failure.js';
+import type { Log } from '../system/log.js';
+import { counted } from '../system/text.js';
+import { pause } from '../system/time.js';
+import type { EventRecorder } from '../waybill/events.js';
+import type { Notice } from '../waybill/status.js';
+import type { WaybillStore } from '../waybill/store.js';
+import type { Waybill } from '../waybill/waybill.js';
+import { Courier } from './courier.js';
+import type { Destination } from './destination.js';
+import { advance } from './ledger.js';
+
+export interface NotifierParts {
+  store: WaybillStore;
+  events: EventRecorder;
+  log: Log;
+  /** Whether a Waybill is in this shard. */
+  owns: (waybill: Waybill) => boolean;
+}
+
+const rewriteAfterMs = 3000;
+/** How long a delivery under way may hold up a shutdown. One that is cut short is repeated by the next leader. */
+const graceMs = 3000;
+
+/**
+ * Turns changes of status into notices, which it writes to that status before any is sent. Each destination has a
+ * courier that delivers from there, so a restart loses nothing and no destination waits for another.
+ */
+export class Notifier {
+  constructor(
+    private readonly destinations: readonly Destination[],
+    private readonly parts: NotifierParts,
+  ) {}
+
+  /** How many notices each destination has yet to take. */
+  backlog(): [destination: string, count: number][] {
+    const { store, owns } = this.parts;
+    const owed = store
+      .all()
+      .flatMap((waybill) => (owns(waybill) && waybill.status.notifications?.owed) || []);
+    return this.destinations.map(({ name }) => [name, owed.filter(({ to }) => to.includes(name)).length]);
+  }
+
+  /** Works for one term as leader, which ends at once when `lost` aborts. It gives the function that stops. */
+  start(lost?: AbortSignal): () => Promise<void> {
+    const { store, owns } = this.parts;
+    const term = new AbortController();
+    lost?.addEventListener('abort', () => term.abort());
+    const couriers = this.destinations.map(
+      (destination) => new Courier(destination, this.parts, term.signal),
+    );
+    const retrying = new Set<string>();
+
+    const review = (namespace: string): void => {
+      const waybill = store.get(namespace);
+      if (term.signal.aborted || !waybill || !owns(waybill)) return;
+      for (const courier of couriers) courier.notice(waybill);
+      void this.record(waybill, term.signal).then((written) => {
+        if (written || retrying.has(namespace)) return;
+        retrying.add(namespace);
+        setTimeout(() => retrying.delete(namespace) && review(namespace), rewriteAfterMs).unref();
+      });
+    };
+    const unsubscribe = store.changes.add(review);
+    for (const { metadata } of store.all()) review(metadata.namespace);
+
+    return async () => {
+      unsubscribe();
+      await Promise.race([
+        Promise.all(couriers.map((courier) => courier.stop())),
+        pause(graceMs, term.signal),
+      ]);
+      term.abort();
+    };
+  }
+
+  /** False if the status could not be written. */
+  private async record(waybill: Waybill, signal: AbortSignal): Promise<boolean> {
+    const { store, events, log } = this.parts;
+    const { namespace } = waybill.metadata;
+    const destinations = this.destinations.filter((destination) => destination.covers(namespace));
+    if (destinations.length === 0) return true;
+    let dropped: Notice[] = [];
+    try {
+      const change = ({ status }: Waybill): Waybill['status'] => {
+        const next = advance(status, destinations, Date.now());
+        dropped = next.dropped;
+        return { ...status, notifications: next.notifications };
+      };
+      await store.updateStatus(waybill, change, signal);
+    } catch (error) {
+      if (!signal.aborted) log.warn({ namespace, error: messageOf(error) }, 'could not record notifications');
+      return false;
+    }
+    if (dropped.length > 0) {
+      const names = [...new Set(dropped.flatMap(({ to }) => to))].join(', ');
+      const message = `too much is owed: dropped the oldest ${counted(dropped.length, 'notice')} for ${names}`;
+      log.warn({ namespace }, message);
+      await events.record(waybill, 'Warning', 'NotificationDropped', message);
+    }
+    return true;
+  }
+}

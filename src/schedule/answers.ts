@@ -1,0 +1,71 @@
+import type { Setup } from '../run/setup.js';
+import { mapLimited } from '../system/concurrency.js';
+import { messageOf } from '../system/failure.js';
+import { truncate } from '../system/text.js';
+import { questionsOf } from '../waybill/questions.js';
+import type { Waybill } from '../waybill/waybill.js';
+import type { CommitJudge } from './commit-judge.js';
+
+const questionLimit = 50;
+/** Answers also change with time alone: a question expires, or the history arrives. */
+const reviewEveryMs = 2000;
+
+interface Options extends Pick<Setup, 'store' | 'mirror' | 'log'> {
+  commits: CommitJudge;
+  owns: (waybill: Waybill) => boolean;
+}
+
+/** Keeps `status.answers` in step with the questions of `kube-applier wait`. It gives the function that stops. */
+export function answerQuestions({ store, mirror, log, commits, owns }: Options): () => void {
+  const asked = new Set<string>();
+  const busy = new Set<string>();
+  let stopped = false;
+
+  const openQuestions = (waybill: Waybill) =>
+    questionsOf(waybill)
+      .filter(({ expires }) => expires > Date.now())
+      .slice(0, questionLimit);
+
+  async function answer(waybill: Waybill): Promise<void> {
+    const entries = await mapLimited(openQuestions(waybill), 4, async ({ id, hash }) => {
+      const verdict = await commits.judge(waybill, hash);
+      return [id, { ...verdict, message: truncate(verdict.message, 1024) }] as const;
+    });
+    const answers = entries.length > 0 ? Object.fromEntries(entries) : undefined;
+    await store.updateStatus(waybill, ({ metadata, status }) =>
+      stopped || metadata.resourceVersion !== waybill.metadata.resourceVersion
+        ? status
+        : { ...status, answers },
+    );
+  }
+
+  function review(namespace: string): void {
+    const waybill = store.get(namespace);
+    if (
+      stopped ||
+      !waybill ||
+      !owns(waybill) ||
+      (!waybill.status.answers && openQuestions(waybill).length === 0)
+    )
+      return void asked.delete(namespace);
+    asked.add(namespace);
+    if (busy.has(namespace)) return;
+    busy.add(namespace);
+    void answer(waybill)
+      .catch((error: unknown) => log.warn({ namespace, error: messageOf(error) }, 'could not answer a wait'))
+      .finally(() => {
+        busy.delete(namespace);
+        if (store.get(namespace) !== waybill) review(namespace);
+      });
+  }
+
+  const reviewAsked = (): void => [...asked].forEach(review);
+  const timer = setInterval(reviewAsked, reviewEveryMs);
+  const subscriptions = [store.changes.add(review), mirror.newCommits.add(reviewAsked)];
+  for (const { metadata } of store.all()) review(metadata.namespace);
+  return () => {
+    stopped = true;
+    clearInterval(timer);
+    for (const unsubscribe of subscriptions) unsubscribe();
+  };
+}
