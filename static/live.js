@@ -14,7 +14,9 @@ let source;
 let retry;
 
 export async function fetchPage(url, options) {
-  const response = await fetch(url, { signal: AbortSignal.timeout(150_000), ...options });
+  // The header asks for a 401 in place of a redirect to the login.
+  const headers = { 'x-requested-with': 'fetch' };
+  const response = await fetch(url, { headers, signal: AbortSignal.timeout(150_000), ...options });
   return {
     status: response.status,
     page: new DOMParser().parseFromString(await response.text(), 'text/html'),

@@ -1,3 +1,67 @@
+import { dump } from 'js-yaml';
+import { Failure } from '../system/failure.js';
+import { specSchema } from '../waybill/spec.js';
+import { defaultDelegate, waybillResource } from '../waybill/waybill.js';
 import type { Command } from './command.js';
+import { boolean, text } from './flag-types.js';
+import { parseArguments } from './flags.js';
+import { namespaceOperand } from './namespace-operand.js';
 
-export const main: Command = () => Promise.reject(new Error('the init command is not built yet'));
+const usage = {
+  name: 'kube-applier init',
+  about: `Prints all that a new namespace needs: the Namespace, its delegate with a token and the admin role, and a Waybill.
+
+  kube-applier init NAMESPACE | kubectl apply --server-side -f -`,
+  operands: ['<NAMESPACE>'],
+  flags: {
+    'repository-path': text(
+      "Folder to apply, relative to the operator's -repo-path. Empty means the namespace's name",
+    ),
+    'dry-run': boolean('Make a Waybill whose runs change nothing, to see what they would apply and prune'),
+  },
+};
+
+export const main: Command = (args, env) => {
+  const { flags, operands } = parseArguments(usage, args, env);
+  const namespace = namespaceOperand(operands);
+  const spec = {
+    repositoryPath: flags['repository-path'] || namespace,
+    ...(flags['dry-run'] && { dryRun: true }),
+  };
+  const [issue] = specSchema.safeParse(spec).error?.issues ?? [];
+  if (issue) throw new Failure('BadUsage', `-repository-path ${issue.message}`);
+  const { apiVersion, kind } = waybillResource;
+  const objects = [
+    { apiVersion: 'v1', kind: 'Namespace', metadata: { name: namespace } },
+    ...delegateOf(namespace),
+    { apiVersion, kind, metadata: { name: 'main', namespace }, spec },
+  ];
+  process.stdout.write(objects.map((object) => dump(object, { noRefs: true })).join('---\n'));
+  return Promise.resolve(0);
+};
+
+/** The objects of manifests/base/client. */
+function delegateOf(namespace: string): object[] {
+  const metadata = { name: defaultDelegate, namespace };
+  const rbac = 'rbac.authorization.k8s.io';
+  return [
+    { apiVersion: 'v1', kind: 'ServiceAccount', metadata },
+    {
+      apiVersion: 'v1',
+      kind: 'Secret',
+      type: 'kubernetes.io/service-account-token',
+      metadata: {
+        name: specSchema.parse({}).delegateServiceAccountSecretRef,
+        namespace,
+        annotations: { 'kubernetes.io/service-account.name': defaultDelegate },
+      },
+    },
+    {
+      apiVersion: `${rbac}/v1`,
+      kind: 'RoleBinding',
+      metadata,
+      roleRef: { apiGroup: rbac, kind: 'ClusterRole', name: 'admin' },
+      subjects: [{ kind: 'ServiceAccount', name: defaultDelegate }],
+    },
+  ];
+}

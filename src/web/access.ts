@@ -61,7 +61,7 @@ export class Access {
     find: () => Waybill,
   ): Promise<{ waybill: Waybill; by: string }> {
     const { login, openActions } = this.options;
-    if (this.isCrossSite(request)) throw new Refusal(403, 'a request from another site is refused');
+    this.mustBeSameSite(request);
     if (!login && (openActions || action === 'run')) return { waybill: find(), by: 'anonymous' };
     const user = this.userOf(request);
     const token = user ? '' : tokenOf(request);
@@ -78,6 +78,10 @@ export class Access {
     const allowed = await (user ? this.userMay(user, wanted) : this.tokenMay(token, wanted, 403));
     if (!allowed) throw forbidden(user?.name ?? 'the token', wanted);
     return { waybill, by: user?.name ?? 'a bearer token' };
+  }
+
+  mustBeSameSite(request: Request): void {
+    if (this.isCrossSite(request)) throw new Refusal(403, 'a request from another site is refused');
   }
 
   /** A browser says where a request comes from. A script says nothing, and has no cookie to abuse. */

@@ -9,6 +9,8 @@ import { apiRoutes } from './api.js';
 import { changeRoutes } from './changes.js';
 import { deployedRoutes } from './deployed.js';
 import { field } from './input.js';
+import type { Login } from './login/login.js';
+import type { OidcOptions } from './login/options.js';
 import { pageRoutes } from './pages.js';
 import { probeRoutes } from './probes.js';
 import { Refusal, refusalOf } from './refusal.js';
@@ -23,6 +25,7 @@ export interface WebOptions {
   statusTimeoutMs: number;
   /** Without OIDC, lets anyone preview and confirm. */
   openActions: boolean;
+  oidc: OidcOptions | undefined;
   /** Gives '' when webhooks are off. */
   webhookSecret: () => Promise<string>;
 }
@@ -45,7 +48,9 @@ const securityHeaders = helmet({
 
 /** Starts listening, and gives the function that stops. */
 export async function startWeb(site: Site, options: WebOptions): Promise<() => void> {
-  const app = createApp(site, options);
+  // openid-client costs memory, so only login loads it.
+  const login = options.oidc && new (await import('./login/login.js')).Login(options.oidc, site.log);
+  const app = createApp(site, options, login);
   const server = options.address ? app.listen(options.port, options.address) : app.listen(options.port);
   await once(server, 'listening').catch((error: unknown) => {
     throw new Failure('CannotListen', `cannot listen on port ${options.port}: ${messageOf(error)}`);
@@ -56,9 +61,9 @@ export async function startWeb(site: Site, options: WebOptions): Promise<() => v
   };
 }
 
-function createApp(site: Site, options: WebOptions): Express {
+function createApp(site: Site, options: WebOptions, login: Login | undefined): Express {
   const { openActions, statusTimeoutMs: timeoutMs } = options;
-  const access = new Access(site, { login: undefined, openActions, timeoutMs });
+  const access = new Access(site, { login, openActions, timeoutMs });
   const render = createRender(options.diffUrlFormat);
   const app = express().disable('etag');
   app.use(securityHeaders);
@@ -78,8 +83,17 @@ function createApp(site: Site, options: WebOptions): Express {
     ),
     apiRoutes(site, access, timeoutMs),
     changeRoutes(site, access),
-    pageRoutes(site, access, render, timeoutMs),
   );
+  if (login) {
+    app.use(login.routes());
+    app.post('/logout', async (request, response) => {
+      access.mustBeSameSite(request);
+      login.logOut(response);
+      const message = 'You may still be logged in at your provider.';
+      response.send(await render('message', { title: 'Logged out', message, wayOn: 'Log in' }));
+    });
+  }
+  app.use(pageRoutes(site, access, render, timeoutMs));
   app.use((request) => {
     throw new Refusal(404, `there is nothing to ${request.method} at this address`);
   });
@@ -95,7 +109,7 @@ function errorBoundary({ log }: Site, access: Access, render: Render): ErrorRequ
       return;
     }
     const { status, message } = refusalOf(error);
-    if (status >= 500 && !(error instanceof Refusal))
+    if (status >= 500 && status !== 503)
       log.warn({ path: request.path, error: messageOf(error) }, 'a request failed');
     response.status(status);
     if (status === 401) response.set('www-authenticate', 'Bearer');

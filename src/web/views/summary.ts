@@ -67,7 +67,7 @@ export function summarizer({ engine, settings }: Site): (waybill: Waybill) => Su
 function activityInStatus({ status }: Waybill): ActivityView | undefined {
   const reconciling = conditionOf(status, 'Reconciling');
   // While a rollout is followed, Reconciling repeats the Healthy condition and no run is under way.
-  if (reconciling?.status === 'True' && reconciling.message !== conditionOf(status, 'Healthy')?.message)
+  if (reconciling?.status === 'True' && reconciling.reason !== 'Progressing')
     return { state: 'running', since: reconciling.lastTransitionTime };
   return status.requests?.forceRun ? { state: 'queued', type: runTypes.forced } : undefined;
 }

@@ -1,0 +1,91 @@
+# Every replica serves the gauges of its shard's Waybills, so each rule aggregates first.
+apiVersion: monitoring.coreos.com/v1
+kind: PrometheusRule
+metadata:
+  name: kube-applier
+  labels:
+    app: kube-applier
+spec:
+  groups:
+    - name: kube-applier-namespaces
+      rules:
+        - alert: KubeApplierRunFailing
+          expr: |
+            max by (namespace) (kube_applier_last_run_success) == 0
+            and max by (namespace) (kube_applier_waybill_spec_auto_apply) == 1
+            and max by (namespace) (kube_applier_waybill_spec_dry_run) == 0
+          for: 15m
+          labels:
+            severity: warning
+          annotations:
+            summary: Runs of {{ $labels.namespace }} are failing.
+            description: The page /ns/{{ $labels.namespace }} has the error.
+        - alert: KubeApplierRunOverdue
+          # The second half is for a Waybill that has never run.
+          expr: |
+            (
+              time() - max by (namespace) (kube_applier_last_run_timestamp_seconds)
+              > 2 * max by (namespace) (kube_applier_waybill_spec_run_interval)
+              or
+              max by (namespace) (kube_applier_waybill_spec_run_interval)
+              unless max by (namespace) (kube_applier_last_run_timestamp_seconds)
+            )
+            and max by (namespace) (kube_applier_waybill_spec_auto_apply) == 1
+          for: 30m
+          labels:
+            severity: warning
+          annotations:
+            summary: '{{ $labels.namespace }} has not run for too long.'
+            description: Look at /ns/{{ $labels.namespace }} for a dependency that it waits for, and at the queue.
+        - alert: KubeApplierRolloutUnhealthy
+          expr: |
+            max by (namespace) (kube_applier_waybill_healthy) == 0
+            and max by (namespace) (kube_applier_last_run_success) == 1
+          for: 30m
+          labels:
+            severity: warning
+          annotations:
+            summary: '{{ $labels.namespace }} is applied, but not healthy.'
+            description: The page /ns/{{ $labels.namespace }} names what is not ready.
+        - alert: KubeApplierPruneHeld
+          expr: max by (namespace) (kube_applier_prune_held_objects) > 0
+          for: 5m
+          labels:
+            severity: warning
+          annotations:
+            summary: Deletions in {{ $labels.namespace }} wait for confirmation.
+            description: Review them at /ns/{{ $labels.namespace }}, then confirm or revert the commit.
+    - name: kube-applier-operator
+      rules:
+        - alert: KubeApplierGitStale
+          expr: time() - min(kube_applier_git_last_sync_timestamp) > 600
+          for: 5m
+          labels:
+            severity: warning
+          annotations:
+            summary: kube-applier cannot fetch its repository.
+            description: New commits may not be applied. The page and /__/health have git's error.
+        - alert: KubeApplierQueueStuck
+          expr: max(kube_applier_run_queue_oldest_seconds) > 900
+          for: 5m
+          labels:
+            severity: warning
+          annotations:
+            summary: A run has waited for a worker for over 15 minutes.
+            description: The page shows which runs hold the workers. Lower their runTimeout, or raise -worker-count.
+        - alert: KubeApplierNoLeader
+          expr: max(kube_applier_leader) == 0
+          for: 5m
+          labels:
+            severity: critical
+          annotations:
+            summary: No replica of kube-applier does runs.
+            description: Look in its log for errors about its start or its Lease.
+        - alert: KubeApplierDown
+          expr: absent(up{job="kube-applier"} == 1)
+          for: 5m
+          labels:
+            severity: critical
+          annotations:
+            summary: kube-applier is down.
+            description: Prometheus reaches none of its pods.

@@ -1,0 +1,54 @@
+import axe from 'axe-core';
+import { type Browser, type BrowserContextOptions, type Locator, type Page, chromium } from 'playwright-core';
+import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
+import type { Json } from '../support/cluster.js';
+import { eventually } from '../support/eventually.js';
+import { findProgram } from '../support/programs.js';
+
+export const chromiumPath = findProgram('chromium', 'chromium-browser', 'google-chrome');
+
+export const launchChromium = () =>
+  chromium.launch({
+    executablePath: chromiumPath,
+    args: [
+      '--disable-background-networking',
+      '--disable-component-update',
+      '--disable-sync',
+      '--disable-quic',
+      '--no-first-run',
+      '--no-proxy-server',
+      '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+    ],
+  });
+
+/** Gives a function that opens a page with a fresh profile. A script error or a CSP violation fails the test. */
+export function useBrowser() {
+  let browser: Browser;
+  beforeAll(async () => void (browser = await launchChromium()));
+  afterAll(() => browser?.close());
+  return async (url: string, options: BrowserContextOptions = {}) => {
+    const context = await browser.newContext(options);
+    context.setDefaultTimeout(60_000);
+    const page = await context.newPage();
+    const faults: string[] = [];
+    page.on('pageerror', (error) => faults.push(error.message));
+    page.on('console', (line) => /Content.Security.Policy/.test(line.text()) && faults.push(line.text()));
+    onTestFinished(async () => {
+      await context.close();
+      expect(faults).toEqual([]);
+    });
+    await page.goto(url);
+    return page;
+  };
+}
+
+export const shows = (part: Locator, text: string | RegExp) =>
+  eventually(async () => expect((await part.innerText()).replace(/\s+/g, ' ')).toMatch(text));
+
+export const isLive = (page: Page) => shows(page.locator('#connection'), 'Live');
+
+export async function accessibilityFaults(page: Page): Promise<string[]> {
+  await page.evaluate(axe.source);
+  const { violations } = (await page.evaluate('axe.run()')) as Json;
+  return violations.flatMap(({ id, nodes }: Json) => nodes.map(({ html }: Json) => `${id}: ${html}`));
+}

@@ -1,0 +1,41 @@
+import { expect, test } from 'vitest';
+import { parseArguments } from '../../src/cli/flags.js';
+import { webFlags, webOptionsOf } from '../../src/cli/web-flags.js';
+import { userOfClaims } from '../../src/web/login/user.js';
+
+const email = 'dev@kube-applier.invalid';
+const noPrefix = { usernamePrefix: '', groupsPrefix: '' };
+
+test.for([false, 'false', null, 0])('email_verified: %j is refused', (email_verified) => {
+  expect(() => userOfClaims({ email, email_verified }, noPrefix)).toThrow('has not verified');
+});
+
+test('a login needs an email, and cannot take a name of the cluster', () => {
+  expect(() => userOfClaims({}, noPrefix)).toThrow('no email');
+  expect(() => userOfClaims({ email: 'system:kube-scheduler' }, noPrefix)).toThrow('reserved');
+  expect(userOfClaims({ email, groups: ['system:masters', 'dev', 1] }, noPrefix).groups).toEqual(['dev']);
+});
+
+test('names get the prefixes, and a lone group may be text', () => {
+  const user = userOfClaims({ email, groups: 'dev' }, { usernamePrefix: 'u:', groupsPrefix: 'g:' });
+  expect(user).toEqual({ name: `u:${email}`, groups: ['g:dev'] });
+});
+
+test('the four OIDC settings go together', () => {
+  const oidcOf = (env: Record<string, string>) =>
+    webOptionsOf(parseArguments({ name: '', about: '', flags: webFlags, variablePrefix: '' }, [], env).flags)
+      .oidc;
+  const all = {
+    OIDC_ISSUER: 'https://id.invalid',
+    OIDC_CLIENT_ID: 'id',
+    OIDC_CLIENT_SECRET: 'secret\n',
+    OIDC_CALLBACK_URL: 'https://page.invalid',
+  };
+  expect(oidcOf({})).toBeUndefined();
+  expect(oidcOf(all)).toMatchObject({ clientSecret: 'secret', callbackUrl: 'https://page.invalid' });
+  expect(() => oidcOf({ ...all, OIDC_CLIENT_ID: '' })).toThrow('login also needs -oidc-client-id');
+  expect(() => oidcOf({ ...all, OIDC_ISSUER: 'id.invalid' })).toThrow(
+    'OIDC_ISSUER must be an http or https URL',
+  );
+  expect(() => oidcOf({ ...all, OPEN_ACTIONS: 'true' })).toThrow('cannot be used with OIDC');
+});
