@@ -1,0 +1,43 @@
+import type { Contender } from '../contenders.js';
+import { type Cost, each, measure } from '../measure.js';
+import { withScene } from '../scene.js';
+import type { Settings } from '../settings.js';
+import { figure, printRow } from '../table.js';
+
+const workers = 8;
+const steadyRounds = 3;
+
+/** The cost of one run: in the round after the first apply, and in the rounds after that. Idle time is included. */
+function scheduledRuns(contender: Contender, { idle, interval }: Settings) {
+  return withScene({ namespaces: idle, spec: { runInterval: interval } }, async (scene) => {
+    // With no fetch, any child process belongs to a run.
+    const running = await contender.start(scene, workers, {
+      'repo-sync-interval': '1h',
+      'git-poll-wait': '1h',
+    });
+    await running.applied(1);
+    const rounds = async (count: number, last: number) =>
+      each(await measure(scene.auditLog, running.tree, () => running.applied(last)), count * idle);
+    return { first: await rounds(1, 2), steady: await rounds(steadyRounds, 2 + steadyRounds) };
+  });
+}
+
+const titles = {
+  first: 'The first scheduled run after a change',
+  steady: 'A scheduled run with nothing to change',
+};
+
+export async function scheduled(settings: Settings) {
+  const { ours, rival } = settings;
+  const theirs = rival && (await scheduledRuns(rival, settings));
+  const our = await scheduledRuns(ours, settings);
+  for (const phase of ['first', 'steady'] as const) {
+    const print = (by: string, cost: Cost, note = '') => {
+      const children = cost.hadChildren ? 'starts child processes' : 'no child process';
+      printRow(titles[phase], by, workers, { ...cost, seconds: undefined }, children, note);
+    };
+    if (theirs) print(rival.name, theirs[phase]);
+    const ratio = theirs && figure(theirs[phase].cpuSeconds / our[phase].cpuSeconds);
+    print(ours.name, our[phase], ratio && `${rival?.name} takes ${ratio} times the CPU`);
+  }
+}

@@ -1,0 +1,20 @@
+import type { Contender, Ours } from './contenders.js';
+
+export const sizes = {
+  namespaces: { fallback: 100, about: 'namespaces of the first-* cases and of polling' },
+  many: { fallback: 1000, about: 'namespaces of the case many' },
+  objects: { fallback: 1000, about: 'objects in the namespace of one-object' },
+  idle: { fallback: 10, about: 'namespaces of scheduled' },
+  interval: { fallback: 10, about: 'seconds between the runs of scheduled; a round of them must fit' },
+  samples: { fallback: 11, about: 'commits to time in polling and many' },
+  files: { fallback: 20_000, about: 'files of history' },
+  commits: { fallback: 2000, about: 'commits of history' },
+};
+
+export interface Settings extends Record<keyof typeof sizes, number> {
+  ours: Ours;
+  /** The peer or the kubectl baseline, unless ours runs alone. */
+  rival?: Contender;
+  /** The rival runs even in the cases that take it long. */
+  everywhere: boolean;
+}

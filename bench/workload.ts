@@ -1,0 +1,34 @@
+import type { Json } from '../test/support/cluster.js';
+import { deployment } from '../test/support/manifests.js';
+
+export const label = 'kube-applier.io/bench';
+
+export const collections: Record<string, (namespace?: string) => string> = Object.fromEntries(
+  [
+    ['Deployment', '/apis/apps/v1', 'deployments'],
+    ['ServiceAccount', '/api/v1', 'serviceaccounts'],
+    ['Service', '/api/v1', 'services'],
+    ['Ingress', '/apis/networking.k8s.io/v1', 'ingresses'],
+  ].map(([kind, api, plural]) => [
+    kind,
+    (namespace?: string) => `${api}${namespace ? `/namespaces/${namespace}` : ''}/${plural}`,
+  ]),
+);
+
+/** A Deployment with no replicas, a ServiceAccount, a Service and an Ingress. Only the first has the revision. */
+export function application(name: string, revision: number): Json[] {
+  const metadata = (value = 0) => ({ name, labels: { [label]: String(value) } });
+  const backend = { service: { name, port: { number: 80 } } };
+  const rule = { host: `${name}.invalid`, http: { paths: [{ path: '/', pathType: 'Prefix', backend }] } };
+  return [
+    { ...deployment(name), metadata: metadata(revision) },
+    { apiVersion: 'v1', kind: 'ServiceAccount', metadata: metadata() },
+    {
+      apiVersion: 'v1',
+      kind: 'Service',
+      metadata: metadata(),
+      spec: { selector: { app: name }, ports: [{ port: 80 }] },
+    },
+    { apiVersion: 'networking.k8s.io/v1', kind: 'Ingress', metadata: metadata(), spec: { rules: [rule] } },
+  ];
+}
