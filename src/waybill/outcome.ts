@@ -27,10 +27,10 @@ export function outcomeOfLastRun(waybill: Waybill): Answer {
     return pending('Queued', 'the operator has yet to act on the Waybill as it is now');
   if (ready.reason === 'DryRun') return failed('DryRun', 'runs are dry runs, which deploy nothing');
   if (ready.status === 'Unknown') return pending(ready.reason, ready.message);
-  if (ready.status === 'True' && status.deployed) return deployedAs(status.deployed);
-  // A run that is under way or asked for may cure the failure.
+  // A run under way may cure a failure, or be applying other content over a success.
   const reconciling = conditionOf(status, 'Reconciling');
   if (reconciling?.status === 'True') return pending(reconciling.reason, reconciling.message);
+  if (ready.status === 'True' && status.deployed) return deployedAs(status.deployed);
   return isForced(waybill) ? pending('Queued', 'a forced run is due') : failed(ready.reason, ready.message);
 }
 
