@@ -1,0 +1,75 @@
+import { type Socket, connect, createServer } from 'node:net';
+import { expect, onTestFinished, test } from 'vitest';
+import { KubeClient } from '../../src/kube/client.js';
+import { createTransport } from '../../src/kube/cluster.js';
+import { Informer } from '../../src/kube/informer.js';
+import { createLog } from '../../src/system/log.js';
+import { uniqueName } from '../support/cluster.js';
+import { eventually } from '../support/eventually.js';
+import { configMap, namespaceObject } from '../support/manifests.js';
+import { listen } from '../support/ports.js';
+import { sharedCluster } from '../support/world.js';
+
+const cluster = sharedCluster();
+
+async function watchConfigMaps(client: KubeClient, count = 0) {
+  const namespace = uniqueName('watched');
+  await cluster.create('', namespaceObject(namespace));
+  const create = (name: string) => cluster.create(namespace, configMap(name, {}, { labels: { watched: 'yes' } }));
+  await Promise.all(Array.from({ length: count }, (_, index) => create(`c${index}`)));
+  const options = { path: `/api/v1/namespaces/${namespace}/configmaps`, query: { labelSelector: 'watched', limit: '2' } };
+  const informer = new Informer({ ...options, client, keep: (object) => object, log: createLog('off'), watchSeconds: 1 });
+  const stop = new AbortController();
+  onTestFinished(() => stop.abort());
+  await informer.start(stop.signal);
+  return { namespace, create, names: () => informer.all().map(({ metadata }) => metadata.name).sort() };
+}
+
+test('after a watch has gone silent, changes arrive and its socket is closed', async () => {
+  const open = new Set<Socket>();
+  const target = new URL(cluster.access.cluster.server);
+  const backs = new Map<Socket, Socket>();
+  const relay = createServer((front) => {
+    const back = connect(Number(target.port), target.hostname);
+    open.add(front);
+    backs.set(front, back);
+    front.pipe(back).pipe(front);
+    front.on('close', () => open.delete(front) && back.destroy());
+    for (const socket of [front, back]) socket.on('error', () => undefined);
+  });
+  onTestFinished(() => void relay.close());
+  const server = `https://127.0.0.1:${await listen(relay)}`;
+  const { namespace, create, names } = await watchConfigMaps(new KubeClient(server, createTransport(cluster.access.cluster, cluster.access.admin)), 5);
+  expect(names()).toEqual(['c0', 'c1', 'c2', 'c3', 'c4']);
+
+  for (const round of [0, 1, 2]) {
+    await create(`seen${round}`);
+    await eventually(() => names().includes(`seen${round}`));
+    const silenced = [...open];
+    for (const front of silenced) backs.get(front)!.unpipe(front);
+    await cluster.delete('ConfigMap', namespace, `c${round}`);
+    await eventually(() => !names().includes(`c${round}`));
+    await eventually(() => silenced.every((front) => !open.has(front)));
+  }
+  expect(open.size).toBeLessThanOrEqual(2);
+});
+
+test('after a 410 inside the stream, it lists again', async () => {
+  // The first watch asks for a version from before the server's history, as one does that fell far behind.
+  const events: unknown[] = [];
+  class LateClient extends KubeClient {
+    override async *stream(path, call) {
+      const query = events.length === 0 ? { ...call.query, resourceVersion: '1' } : call.query;
+      for await (const event of super.stream(path, { ...call, query })) {
+        events.push(event);
+        yield event;
+      }
+    }
+  }
+  const { cluster: entry, admin } = cluster.access;
+  const { create, names } = await watchConfigMaps(new LateClient(entry.server, createTransport(entry, admin)));
+  await eventually(() => events.length > 0);
+  expect(events[0]).toMatchObject({ type: 'ERROR', object: { code: 410 } });
+  await create('later');
+  await eventually(() => names().includes('later'));
+});
