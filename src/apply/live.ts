@@ -1,6 +1,7 @@
 import type { Resource } from '../kube/discovery.js';
 import { type ManagedFields, type ObjectMeta, groupOf, kindId, objectId } from '../kube/objects.js';
 import { digestOf } from '../system/digest.js';
+import { parseJson } from '../system/json-stream.js';
 import { isRecord, valueAt } from '../system/record.js';
 import { fieldManager, lastAppliedAnnotation } from './session.js';
 
@@ -31,7 +32,7 @@ export interface LiveObject {
 
 export function describeLive(resource: Resource, metadata: ObjectMeta): LiveObject {
   const { name, uid, resourceVersion, annotations = {}, managedFields = [] } = metadata;
-  const lastApplied = parseLastApplied(annotations[lastAppliedAnnotation]);
+  const lastApplied = parseJson(annotations[lastAppliedAnnotation] ?? '');
   const appliedBy = (manager: string): boolean =>
     managedFields.some(
       (entry) =>
@@ -59,14 +60,6 @@ export function describeLive(resource: Resource, metadata: ObjectMeta): LiveObje
 
 export function isApplyBy(entry: ManagedFields, manager: string): boolean {
   return entry.manager === manager && entry.operation === 'Apply' && !entry.subresource;
-}
-
-function parseLastApplied(annotation: string | undefined): unknown {
-  try {
-    return annotation && JSON.parse(annotation);
-  } catch {
-    return undefined;
-  }
 }
 
 /** Operators copy annotations onto what they make, so having one is not enough: it must name this object. */

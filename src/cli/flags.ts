@@ -49,10 +49,7 @@ export function parseArguments<F extends Flags>(
     command.parse(normalize(args, usage.flags), { from: 'user' });
   } catch (error) {
     if (error instanceof CommanderError && error.exitCode === 0) throw new HelpShown();
-    // The value of a misspelt flag may be a password.
-    const cause = oneLine(messageOf(error))
-      .replace(/^error: /, '')
-      .replace(/('-[^=' ]*)=.*'/, "$1'");
+    const cause = oneLine(messageOf(error)).replace(/^error: /, '');
     throw new Failure('BadUsage', `${cause}; see ${usage.name} --help`);
   }
   const given = new Set<string>();
@@ -101,7 +98,9 @@ function normalize(args: string[], flags: Flags): string[] {
     if (name && flag) {
       const value = inline ?? (flag.type === 'boolean' ? 'true' : rest.shift());
       result.push(value === undefined ? `--${name}` : `--${name}=${value}`);
-    } else result.push(typed && typed.length > 1 ? arg.replace(/^--?/, '--') : arg);
+    } else if (typed === undefined) result.push(arg);
+    // The value of a misspelt flag may be a password, so the error must not get it.
+    else result.push(typed.length > 1 ? `--${typed}` : `-${typed}`);
   }
   return result;
 }

@@ -66,7 +66,12 @@ export function gitAccessOf(
   if (problem) throw new Failure('BadUsage', problem);
 
   const username = inUrl?.username ?? flags['git-username'];
-  const own = password || passwordFile ? { url, username, password: password.trim(), passwordFile } : inUrl;
+  // Azure DevOps puts a bare user name in its URLs, which must not hide a listed login of that host.
+  const isBare =
+    inUrl?.password === '' && flags['git-credential'].some((login) => isSameOrigin(login.url, url));
+  const fallback = isBare ? undefined : inUrl;
+  const own =
+    password || passwordFile ? { url, username, password: password.trim(), passwordFile } : fallback;
   const logins = [...(own ? [own] : []), ...flags['git-credential']];
   const access = {
     sshKeyFiles: [flags['git-ssh-key-path'], ...flags['git-ssh-extra-key-paths']].filter(Boolean),
@@ -113,4 +118,8 @@ function parseCompleteLogins(json: string): Login[] {
   const problem = logins.map(loginProblem).find(Boolean);
   if (problem) throw new Error(problem);
   return logins;
+}
+
+function isSameOrigin(one: string, other: string): boolean {
+  return URL.canParse(one) && URL.canParse(other) && new URL(one).origin === new URL(other).origin;
 }

@@ -80,13 +80,8 @@ export function remoteSettingsOf(
       `-${shared} would give one login to ${[...hosts].join(' and ')}; give each its own with -git-credential`,
     );
   }
-  const setupOf = (pipeline: Pipeline) => {
-    const { url, urlWithLogin } = pipeline;
-    if (!sharing.includes(pipeline)) return gitAccessOf(urlWithLogin, { ...flags, ...noSharedLogin });
-    // Azure DevOps puts a bare user name in its URLs, which must not hide the host's login.
-    const listed = flags['git-credential'].some((login) => new URL(login.url).origin === new URL(url).origin);
-    return gitAccessOf(listed && !shared ? url : urlWithLogin, flags);
-  };
+  const setupOf = (pipeline: Pipeline) =>
+    gitAccessOf(pipeline.urlWithLogin, sharing.includes(pipeline) ? flags : { ...flags, ...noSharedLogin });
   return {
     env: childEnvironment(env),
     scratch: resolve(tmpdir()),

@@ -1,5 +1,5 @@
 import { tmpdir } from 'node:os';
-import { withPrivateFolder } from '../system/private-folder.js';
+import { withProcessFolder } from '../system/private-folder.js';
 import { type Command, stopSignal } from './command.js';
 import { parseArguments } from './flags.js';
 import { operatorUsage } from './operator-flags.js';
@@ -9,6 +9,6 @@ export const main: Command = async (args, env) => {
   const stop = stopSignal();
   // Loaded only now, so that --help and a wrong flag answer at once.
   const { operate } = await import('./operate.js');
-  await withPrivateFolder(tmpdir(), (scratch) => operate(invocation, { env, scratch, stop }));
+  await withProcessFolder(tmpdir(), (scratch) => operate(invocation, { env, scratch, stop }));
   return 0;
 };

@@ -1,5 +1,6 @@
 import { tmpdir } from 'node:os';
 import { textOf } from '../apply/desired.js';
+import { parseJson } from '../system/json-stream.js';
 import { withPrivateFolder } from '../system/private-folder.js';
 import { oneLine } from '../system/text.js';
 import { type Command, stopSignal } from './command.js';
@@ -26,10 +27,18 @@ export const main: Command = async (args, env) => {
   for (const warning of rendering.warnings) console.error(`warning: ${warning}`);
   for (const { source, reason } of rendering.leftOut) console.error(`left out: ${source}: ${reason}`);
   for (const document of rendering.documents) {
-    const text = textOf(rendering, document);
+    const text = asYaml(textOf(rendering, document));
     process.stdout.write(
       `---\n# Source: ${oneLine(document.source)}\n${text}${text.endsWith('\n') ? '' : '\n'}`,
     );
   }
   return 0;
 };
+
+/** JSON is YAML but for two escapes, which are written out: `\/`, and a pair of surrogates. */
+function asYaml(text: string): string {
+  if (parseJson(text) === undefined) return text;
+  return text.replace(/(\\\/|\\ud[89ab]\w\w\\ud[c-f]\w\w)|\\./gi, (escape, special) =>
+    special ? String(parseJson(`"${escape}"`)) : escape,
+  );
+}

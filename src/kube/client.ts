@@ -1,6 +1,7 @@
 import http, { type IncomingMessage } from 'node:http';
 import https from 'node:https';
 import { Failure, codeOf, messageOf } from '../system/failure.js';
+import { parseJson } from '../system/json-stream.js';
 import { valueAt } from '../system/record.js';
 import { oneLine, truncate } from '../system/text.js';
 import { abortReason, abortable, pause, withDeadline } from '../system/time.js';
@@ -185,21 +186,14 @@ export class KubeClient {
 }
 
 function parseReply(body: string, path: string): unknown {
-  try {
-    return JSON.parse(body);
-  } catch {
-    // The parser's own message quotes the reply, which may be a Secret.
-    throw new Failure('ClusterUnreachable', `the reply to ${path} is not JSON`);
-  }
+  const reply = parseJson(body);
+  if (reply === undefined) throw new Failure('ClusterUnreachable', `the reply to ${path} is not JSON`);
+  return reply;
 }
 
 function apiError(status: number, body: string): ApiError {
-  let reply: unknown;
-  try {
-    reply = JSON.parse(body);
-  } catch {
-    // A proxy in front of the server answers in plain text.
-  }
+  // A proxy in front of the server answers in plain text.
+  const reply = parseJson(body);
   const [reason, message] = [valueAt(reply, 'reason'), valueAt(reply, 'message')];
   return new ApiError(
     status,

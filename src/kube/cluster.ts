@@ -104,7 +104,7 @@ export function createTransport(cluster: ClusterEntry, user: UserEntry): Transpo
     return libraryTransport(cluster, user);
   }
   const pem = (data?: string): Buffer | undefined => (data ? Buffer.from(data, 'base64') : undefined);
-  const pool = { keepAlive: true, maxSockets: 32, timeout: 50_000, noDelay: true };
+  const pool = { keepAlive: true, maxSockets: 96, timeout: 50_000, noDelay: true };
   const agent = cluster.server.startsWith('http:')
     ? new http.Agent(pool)
     : new https.Agent({

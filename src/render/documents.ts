@@ -5,7 +5,7 @@ import { digestOf } from '../system/digest.js';
 import { Failure, reasonOf } from '../system/failure.js';
 import { type Manifest, flatten, identify, isSecret } from './identify.js';
 import { Budget, expandedSize } from './limits.js';
-import { askKubectl, mayDiffer, parseYaml, tabFailure } from './parse.js';
+import { askKubectl, commonMistake, mayDiffer, parseYaml } from './parse.js';
 import { valuesOfManifest } from './secret-values.js';
 import type { Piece } from './split.js';
 
@@ -68,7 +68,7 @@ export class DocumentReader {
       ownFailure = error;
     }
     const verdict = await askKubectl(piece, file, this.tools);
-    if (verdict instanceof Failure) throw tabFailure(piece, file) ?? ownFailure ?? verdict;
+    if (verdict instanceof Failure) throw (measured && commonMistake(piece, file)) || (ownFailure ?? verdict);
     expandedSize(verdict, where);
     return interpret(verdict);
   }

@@ -24,6 +24,7 @@ export function flatten(document: unknown, where: string): Manifest[] {
   if (items === undefined) return [document];
   if (items !== null && !Array.isArray(items)) throw invalid(where, 'items must be a list');
   return (items ?? []).flatMap((item: unknown) => {
+    if (Array.isArray(valueAt(item, 'items'))) throw invalid(where, 'kubectl takes no list inside a list');
     const untyped = isRecord(item) && !item.kind && !item.apiVersion;
     return flatten(untyped ? { ...item, apiVersion, kind: kind.replace(/List$/, '') } : item, where);
   });

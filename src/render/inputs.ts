@@ -7,10 +7,15 @@ export interface Inputs {
   digest: string;
 }
 
-/** Without the paths that lie inside another. */
+const maxPaths = 200;
+
+/** Without the paths that lie inside another. If too many are left to keep in a status, the root stands for them. */
 export function outermost(paths: Iterable<string>): string[] {
   const kept: string[] = [];
-  for (const path of [...paths].sort()) if (!kept.some((folder) => isWithin(path, folder))) kept.push(path);
+  for (const path of [...paths].sort()) {
+    if (!kept.some((folder) => isWithin(path, folder))) kept.push(path);
+    if (kept.length > maxPaths) return [''];
+  }
   return kept;
 }
 

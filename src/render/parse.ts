@@ -25,23 +25,37 @@ export function parseYaml({ text, line }: Piece, file: string): unknown {
     const where = `${file}:${line + (mark?.line ?? 0)}`;
     if (error.reason.includes('maxDepth')) throw overLimit(where, `${limits.nesting} levels of nesting`);
     const cause = error.reason.replace(/ ["!].*|: .*/s, '');
-    throw tabFailure({ text, line }, file) ?? invalid(where, `this is not valid YAML: ${cause}`);
+    const upToError = text.split('\n').slice(0, (mark?.line ?? 0) + 1);
+    const nearby = { text: upToError.slice(-3).join('\n'), line: line + Math.max(upToError.length - 3, 0) };
+    throw commonMistake(nearby, file) ?? invalid(where, `this is not valid YAML: ${cause}`);
   }
 }
 
-export function tabFailure({ text, line }: Piece, file: string): Failure | undefined {
-  const index = text.split('\n').findIndex((row) => /^\t\s*[^\s#]/.test(row));
-  return index < 0
-    ? undefined
-    : invalid(`${file}:${line + index}`, 'YAML must be indented with spaces, not tabs');
+const commonMistakes: [line: RegExp, cause: string][] = [
+  [/^\t\s*[^\s#]/, 'YAML must be indented with spaces, not tabs'],
+  [/^```/, 'a Markdown fence was pasted with the text'],
+  [/^[ -]*(?:[\w./-]+:)?\u00a0/, 'there is a no-break space where a space must be'],
+  [/^\s*\/\//, 'neither JSON nor YAML has // comments'],
+  [/^\s*\{\{|: \{\{/, 'this looks like a template. Move it, or leave it out with spec.exclude'],
+];
+
+/** For text that does not parse: a cause that says more than a parser would, if there is one. */
+export function commonMistake({ text, line }: Piece, file: string): Failure | undefined {
+  const rows = text.split('\n');
+  const mistakes = commonMistakes.map(([pattern, cause]) => ({
+    cause,
+    index: rows.findIndex((row) => pattern.test(row)),
+  }));
+  const [first] = mistakes.filter(({ index }) => index >= 0).sort((a, b) => a.index - b.index);
+  return first && invalid(`${file}:${line + first.index}`, first.cause);
 }
 
 const otherTypeInYaml11 = /^(y|n|yes|no|on|off|[-+]?[\d.][\d_.]*|0b[01_]+|0x[\da-f_]+)$/i;
 
 /** Whether YAML 1.1, as kubectl reads it, might give this document other objects. */
 export function mayDiffer(document: unknown, text = ''): boolean {
-  // These three end a line in 1.1 only.
-  if (/[\u0085\u2028\u2029]/.test(text)) return true;
+  // The first three end a line in 1.1 only, and its end marker needs a document before it.
+  if (/[\u0085\u2028\u2029]|^\.\.\./.test(text)) return true;
   if (!isRecord(document)) return false;
   const maps = [
     document,

@@ -9,6 +9,7 @@ import type { Job } from './job.js';
 import { splitDocuments } from './split.js';
 
 const manifestName = /\.(yaml|yml|json)$/;
+const textAfterEndMarker = /^\.\.\.\s*^\w/m;
 
 /** Reads a folder as `kubectl apply --recursive` does. */
 export async function readPlainFolder(job: Job, folder: string): Promise<Outline> {
@@ -23,6 +24,8 @@ export async function readPlainFolder(job: Job, folder: string): Promise<Outline
       outline.leftOut.push({ source: path, reason, ...(await contentsOfLeftOut(job, found)) });
     else {
       const { text, decrypted } = await readText(job, found);
+      if (textAfterEndMarker.test(text))
+        outline.warnings.push(`${path}: kubectl ignores what follows "..." up to the next "---"`);
       for (const document of await readDocuments(job.reader, text, path, decrypted))
         outline.documents.push(document);
     }

@@ -1,5 +1,5 @@
 import { Failure } from '../system/failure.js';
-import { endOfJsonObject } from '../system/json-stream.js';
+import { endOfJsonObject, parseJson } from '../system/json-stream.js';
 
 export interface Piece {
   text: string;
@@ -32,14 +32,6 @@ export function splitDocuments(content: string, file: string): Piece[] {
     advance(end);
   }
   return pieces.concat(splitYaml(text.slice(at), line, file));
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }
 
 function splitYaml(text: string, firstLine: number, file: string): Piece[] {

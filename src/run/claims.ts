@@ -7,6 +7,11 @@ import type { Waybill } from '../waybill/waybill.js';
 /** What other Waybills have a stake in: by object id, the namespace of one that has. */
 export type Claims = ReadonlyMap<string, string>;
 
+/** The key of a claim on every object of a lower-case kind, or with `*` on every object. */
+export function anyOfKind(kind: string): string {
+  return `${kind}/`;
+}
+
 /** It throws if any folder cannot be read, since that one may hold anything. */
 export async function readClaims(
   others: readonly Waybill[],
@@ -24,7 +29,7 @@ export async function readClaims(
     });
     const inFolder = outlines.flatMap(({ documents, leftOut }) => [
       ...objectsOf(documents).map(({ id }) => id),
-      ...leftOut.flatMap(({ ids }) => ids),
+      ...leftOut.flatMap(({ ids, kinds = [] }) => [...ids, ...kinds.map(anyOfKind)]),
     ]);
     // Its operator may be at another commit than we are.
     const lastApplied = resultsOf(waybill.status).filter(

@@ -7,7 +7,7 @@ import { type PrunePlan, type Shield, planPrune } from '../apply/plan.js';
 import { groupOf, kindIdOf, objectId } from '../kube/objects.js';
 import { messageOf } from '../system/failure.js';
 import { type Waybill, waybillResource } from '../waybill/waybill.js';
-import type { Claims } from './claims.js';
+import { type Claims, anyOfKind } from './claims.js';
 import type { DelegateSession } from './setup.js';
 import type { Survey } from './survey.js';
 
@@ -100,8 +100,9 @@ function claimShields(
       .flatMap((kind) => catalog.kinds.get(kind) ?? [])
       .map(({ plural, apiVersion }) => `${crdKind}/${plural}.${groupOf(apiVersion)}`),
   );
-  return stale.flatMap(({ id }): [string, Shield][] => {
-    const claimant = claims.get(id);
+  return stale.flatMap(({ id, resource }): [string, Shield][] => {
+    const claimant =
+      claims.get(id) ?? claims.get(anyOfKind(resource.kind.toLowerCase())) ?? claims.get(anyOfKind('*'));
     if (claimant) return [[id, { note: `it belongs to the Waybill of ${claimant}` }]];
     return crdsInUse.has(id) ? [[id, { note: 'git still has objects of its kind', warn: true }]] : [];
   });

@@ -7,7 +7,14 @@ import { type Report, summarize } from './report.js';
 
 // How a report becomes a Waybill's status. Nothing here does I/O.
 
-const caps = { output: 32 * 1024, errorMessage: 2048, objects: 2000, warnings: 20, history: 10 };
+const caps = {
+  output: 32 * 1024,
+  errorMessage: 2048,
+  objects: 2000,
+  objectBytes: 256 * 1024,
+  warnings: 20,
+  history: 10,
+};
 const kubectlActions = ['created', 'configured', 'serverside-applied', 'unchanged', 'pruned'];
 
 /** `ran` is the Waybill as the run read it, and `before` its newest status. */
@@ -41,9 +48,7 @@ export function statusAfter(before: Status, ran: Waybill, report: Report, result
     },
     inputs,
     warnings,
-    objects: ranked
-      .slice(0, caps.objects)
-      .map((result) => (result.note ? { ...result, note: truncate(result.note, 200) } : result)),
+    objects: capped(ranked),
     objectCount: results.length,
     history: [{ type, commit: short, started, seconds, success, summary }, ...(before.history ?? [])].slice(
       0,
@@ -129,6 +134,14 @@ function acknowledgements(
       confirmPrune: errors.length === 0 ? open('confirmPrune') : before.requests?.confirmPrune,
     }),
   };
+}
+
+function capped(results: ObjectResult[]): ObjectResult[] {
+  let room = caps.objectBytes;
+  return results
+    .slice(0, caps.objects)
+    .map((result) => (result.note ? { ...result, note: truncate(result.note, 200) } : result))
+    .filter((result) => (room -= JSON.stringify(result).length) >= 0);
 }
 
 function isNews({ action }: ObjectResult): boolean {

@@ -144,7 +144,8 @@ export class Scheduler {
     this.blocked.delete(namespace);
     if (typeof due === 'number') {
       const isUnseen = (waybill.status.observedGeneration ?? generation) !== generation;
-      if (!waybill.spec.autoApply && !waybill.invalid && isUnseen) void this.notices.paused(waybill);
+      if (!waybill.spec.autoApply && !waybill.invalid && (isUnseen || state.last.unfinished))
+        void this.notices.paused(waybill);
       return due;
     }
     if (!waybill.spec.dependsOn?.length || waybill.invalid) return due;

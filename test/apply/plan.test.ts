@@ -10,19 +10,63 @@ const settings = { seed: 20261220, numRuns: 1000 };
 const verbs = ['get', 'list', 'delete'];
 const resources = [
   { apiVersion: 'v1', kind: 'ConfigMap', plural: 'configmaps', namespaced: true, verbs, group: '' },
-  { apiVersion: 'apps/v1', kind: 'Deployment', plural: 'deployments', namespaced: true, verbs, group: 'apps' },
-  { apiVersion: 'apps/v1', kind: 'ControllerRevision', plural: 'controllerrevisions', namespaced: true, verbs, group: 'apps' },
-  { apiVersion: 'x.io/v2', kind: 'Deployment', plural: 'deployments', namespaced: true, verbs, group: 'x.io' },
-  { apiVersion: 'x.io/v2', kind: 'Log', plural: 'logs', namespaced: true, verbs: ['get', 'list'], group: 'x.io' },
+  {
+    apiVersion: 'apps/v1',
+    kind: 'Deployment',
+    plural: 'deployments',
+    namespaced: true,
+    verbs,
+    group: 'apps',
+  },
+  {
+    apiVersion: 'apps/v1',
+    kind: 'ControllerRevision',
+    plural: 'controllerrevisions',
+    namespaced: true,
+    verbs,
+    group: 'apps',
+  },
+  {
+    apiVersion: 'x.io/v2',
+    kind: 'Deployment',
+    plural: 'deployments',
+    namespaced: true,
+    verbs,
+    group: 'x.io',
+  },
+  {
+    apiVersion: 'x.io/v2',
+    kind: 'Log',
+    plural: 'logs',
+    namespaced: true,
+    verbs: ['get', 'list'],
+    group: 'x.io',
+  },
   { apiVersion: 'v1', kind: 'Namespace', plural: 'namespaces', namespaced: false, verbs, group: '' },
 ];
-const catalog = { kinds: new Map(resources.map((resource) => [kindId(resource), resource])), versions: new Map(), unavailable: [], validatesFields: true };
+const catalog = {
+  kinds: new Map(resources.map((resource) => [kindId(resource), resource])),
+  versions: new Map(),
+  unavailable: [],
+  validatesFields: true,
+};
 
 const rarely = fc.nat(5).map((number) => number === 0);
 const anyObject = fc.record({
   resource: fc.constantFrom(...resources),
   name: fc.constantFrom('a', 'b', 'c'),
-  origin: fc.constantFrom('applied', 'applied', 'server-side', 'by hand', 'other manager', 'status only', 'copied name', 'copied kind', 'copied namespace', 'garbled'),
+  origin: fc.constantFrom(
+    'applied',
+    'applied',
+    'server-side',
+    'by hand',
+    'other manager',
+    'status only',
+    'copied name',
+    'copied kind',
+    'copied namespace',
+    'garbled',
+  ),
   place: fc.constantFrom('gone', 'gone', 'gone', 'in git', 'filtered'),
   controlled: rarely,
   disabled: rarely,
@@ -48,10 +92,16 @@ function metadataOf(object) {
   const described = {
     apiVersion: resource.apiVersion.replace(/v\d$/, 'v1beta1'),
     kind: origin === 'copied kind' ? 'Parent' : resource.kind,
-    metadata: { name: origin === 'copied name' ? 'parent' : name, namespace: origin === 'copied namespace' ? 'other' : 'team' },
+    metadata: {
+      name: origin === 'copied name' ? 'parent' : name,
+      namespace: origin === 'copied namespace' ? 'other' : 'team',
+    },
   };
-  const annotation = origin === 'garbled' ? '{"kind":' : /^(applied|copied)/.test(origin) && JSON.stringify(described);
-  const manager = { 'server-side': 'kube-applier', 'status only': 'kube-applier', 'other manager': 'helm' }[origin];
+  const annotation =
+    origin === 'garbled' ? '{"kind":' : /^(applied|copied)/.test(origin) && JSON.stringify(described);
+  const manager = { 'server-side': 'kube-applier', 'status only': 'kube-applier', 'other manager': 'helm' }[
+    origin
+  ];
   return {
     name,
     namespace: 'team',
@@ -59,7 +109,14 @@ function metadataOf(object) {
     resourceVersion: '1',
     deletionTimestamp: object.terminating ? '2026-01-01T00:00:00Z' : undefined,
     ownerReferences: [{ kind: 'Parent', name: 'p', controller: object.controlled }],
-    managedFields: [{ manager, operation: 'Apply', apiVersion: resource.apiVersion, subresource: origin === 'status only' ? 'status' : undefined }],
+    managedFields: [
+      {
+        manager,
+        operation: 'Apply',
+        apiVersion: resource.apiVersion,
+        subresource: origin === 'status only' ? 'status' : undefined,
+      },
+    ],
     annotations: {
       ...(annotation && { 'kubectl.kubernetes.io/last-applied-configuration': annotation }),
       ...(object.disabled && { 'kube-applier.io/prune': 'disabled' }),
@@ -67,7 +124,13 @@ function metadataOf(object) {
   };
 }
 
-const documentOf = (id: string, digest = 'text') => ({ digest, source: 'f', large: false, sensitive: false, objects: [{ id, apiVersion: '', kind: '', name: '', namespace: '' }] });
+const documentOf = (id: string, digest = 'text') => ({
+  digest,
+  source: 'f',
+  large: false,
+  sensitive: false,
+  objects: [{ id, apiVersion: '', kind: '', name: '', namespace: '' }],
+});
 
 test('for any cluster, render and permissions, exactly the stale, own, unprotected and allowed objects go', () => {
   let removed = 0;
@@ -76,22 +139,46 @@ test('for any cluster, render and permissions, exactly the stale, own, unprotect
       const placed = (place) => objects.filter((object) => object.place === place).map(idOf);
       const blacklist = blacklisted.map(({ group, kind }) => `${group || 'core'}/v9/${kind}`);
       const plan = planPrune({
-        outline: { documents: placed('in git').map((id) => documentOf(id)), leftOut: [{ source: 'g', reason: 'r', ids: placed('filtered') }], warnings: [] },
-        live: new Map(objects.map((object) => [idOf(object), describeLive(object.resource, metadataOf(object))])),
+        outline: {
+          documents: placed('in git').map((id) => documentOf(id)),
+          leftOut: [{ source: 'g', reason: 'r', ids: placed('filtered') }],
+          warnings: [],
+        },
+        live: new Map(
+          objects.map((object) => [idOf(object), describeLive(object.resource, metadataOf(object))]),
+        ),
         allowlist: pruneAllowlist(catalog, rules, { blacklist, clusterResources }),
-        shields: new Map(objects.filter(({ shielded }) => shielded).map((object) => [idOf(object), { note: 'needed' }])),
+        shields: new Map(
+          objects.filter(({ shielded }) => shielded).map((object) => [idOf(object), { note: 'needed' }]),
+        ),
       });
 
       const grants = (list, item) => list.includes('*') || list.includes(item);
       const may = (resource, verb) =>
-        rules.some((rule) => !rule.resourceNames.length && grants(rule.verbs, verb) && grants(rule.apiGroups, resource.group) && grants(rule.resources, resource.plural));
+        rules.some(
+          (rule) =>
+            !rule.resourceNames.length &&
+            grants(rule.verbs, verb) &&
+            grants(rule.apiGroups, resource.group) &&
+            grants(rule.resources, resource.plural),
+        );
       const allowed = (resource) =>
-        !['Log', 'ControllerRevision'].includes(resource.kind) && !blacklisted.includes(resource) && (resource.namespaced || clusterResources) && verbs.every((verb) => may(resource, verb));
+        !['Log', 'ControllerRevision'].includes(resource.kind) &&
+        !blacklisted.includes(resource) &&
+        (resource.namespaced || clusterResources) &&
+        verbs.every((verb) => may(resource, verb));
       const stale = objects.filter(
-        (object) => placed('in git').length > 0 && object.place === 'gone' && !object.terminating && ['applied', 'server-side'].includes(object.origin) && allowed(object.resource),
+        (object) =>
+          placed('in git').length > 0 &&
+          object.place === 'gone' &&
+          !object.terminating &&
+          ['applied', 'server-side'].includes(object.origin) &&
+          allowed(object.resource),
       );
       const isProtected = (object) => object.controlled || object.disabled || object.shielded;
-      expect(plan.remove.map(({ id }) => id)).toEqual(stale.filter((object) => !isProtected(object)).map(idOf));
+      expect(plan.remove.map(({ id }) => id)).toEqual(
+        stale.filter((object) => !isProtected(object)).map(idOf),
+      );
       expect(plan.keep.map(({ id }) => id)).toEqual(stale.filter(isProtected).map(idOf));
       removed += plan.remove.length;
     }),
@@ -101,15 +188,27 @@ test('for any cluster, render and permissions, exactly the stale, own, unprotect
 });
 
 test('an object that is served as two kinds is not pruned as the one that git does not name', () => {
-  const [first, second] = [resources[1], resources[3]].map((resource) => describeLive(resource, { ...metadataOf({ resource, name: 'a', origin: 'applied' }), uid: 'one' }));
+  const [first, second] = [resources[1], resources[3]].map((resource) =>
+    describeLive(resource, { ...metadataOf({ resource, name: 'a', origin: 'applied' }), uid: 'one' }),
+  );
   const live = new Map([first, second].map((object) => [object.id, object]));
   const input = { live, allowlist: new Set(catalog.kinds.keys()), shields: new Map() };
-  const removedBeside = (id) => planPrune({ ...input, outline: { documents: [documentOf(id)], leftOut: [], warnings: [] } }).remove;
+  const removedBeside = (id) =>
+    planPrune({ ...input, outline: { documents: [documentOf(id)], leftOut: [], warnings: [] } }).remove;
   expect([removedBeside(first.id).length, removedBeside('configmap/x').length]).toEqual([0, 2]);
 });
 
 test('whatever is edited, deleted or committed, and when, a quiet run leaves the object as git has it', () => {
-  const anyStep = fc.constantFrom('run', 'run', 'run', 'run with an edit just after', 'edit', 'delete', 'commit', 'revert');
+  const anyStep = fc.constantFrom(
+    'run',
+    'run',
+    'run',
+    'run with an edit just after',
+    'edit',
+    'delete',
+    'commit',
+    'revert',
+  );
   let skips = 0;
   fc.assert(
     fc.property(fc.array(anyStep, { maxLength: 25, size: 'max' }), (steps) => {
@@ -123,7 +222,10 @@ test('whatever is edited, deleted or committed, and when, a quiet run leaves the
         else if (step === 'commit' || step === 'revert') text += step === 'commit' ? 1 : -1;
         else {
           const live = new Map(stored ? [['x', { ...stored }]] : []);
-          const planned = planApply([documentOf('x', String(text))], live, history, { serverSide: false, skipNothing: false });
+          const planned = planApply([documentOf('x', String(text))], live, history, {
+            serverSide: false,
+            skipNothing: false,
+          });
           if (planned.length === 0) skips++;
           else if (stored?.text !== text) write(text);
           expect(stored?.text).toBe(text);
@@ -138,13 +240,22 @@ test('whatever is edited, deleted or committed, and when, a quiet run leaves the
 });
 
 test('whichever of its bindings leave git, the delegate keeps one, with its role', () => {
-  const anyBinding = fc.record({ id: fc.constantFrom('rb/delegate', 'rb/a', 'rb/b'), role: fc.constantFrom('r/1', 'r/2'), doomed: fc.boolean() });
+  const anyBinding = fc.record({
+    id: fc.constantFrom('rb/delegate', 'rb/a', 'rb/b'),
+    role: fc.constantFrom('r/1', 'r/2'),
+    doomed: fc.boolean(),
+  });
   fc.assert(
     fc.property(fc.uniqueArray(anyBinding, { selector: ({ id }) => id, minLength: 1 }), (bindings) => {
-      const shields = bindingShields(bindings, new Set(bindings.filter(({ doomed }) => doomed).map(({ id }) => id)), 'delegate');
+      const shields = bindingShields(
+        bindings,
+        new Set(bindings.filter(({ doomed }) => doomed).map(({ id }) => id)),
+        'delegate',
+      );
       const left = bindings.filter(({ id, doomed }) => !doomed || shields.has(id));
       expect(left.length).toBeGreaterThan(0);
-      for (const { role } of [...left, ...bindings.filter(({ id }) => id === 'rb/delegate')]) expect(shields.has(role)).toBe(true);
+      for (const { role } of [...left, ...bindings.filter(({ id }) => id === 'rb/delegate')])
+        expect(shields.has(role)).toBe(true);
     }),
     settings,
   );
@@ -158,6 +269,9 @@ test.for([
   ['25%', 1, 3, false],
   ['25%', 2, 5, true],
   ['100%', 9, 0, false],
-] as const)('a limit of %s with %i to delete and %i left is exceeded: %s', ([limit, count, remaining, exceeded]) => {
-  expect(exceedsLimit(limit, count, remaining)).toBe(exceeded);
-});
+] as const)(
+  'a limit of %s with %i to delete and %i left is exceeded: %s',
+  ([limit, count, remaining, exceeded]) => {
+    expect(exceedsLimit(limit, count, remaining)).toBe(exceeded);
+  },
+);

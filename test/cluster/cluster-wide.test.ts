@@ -150,11 +150,11 @@ test("pruning cluster resources spares other Waybills' objects, whichever runs f
   }));
   await other.edit({ autoApply: false });
   const pruner = await admin(() => ({ 'moving.yaml': moving, 'stale.yaml': role('ClusterRole', 'stale') }));
-  // The other delegate's binding and the operator's namespace were applied by hand, and are in no folder.
+  // The other delegate's binding was applied by hand, and is in no folder.
   await world.cluster.kubectl([
     'annotate',
     `clusterrolebinding/${other.name}`,
-    'namespace/kube-applier',
+
     'kube-applier.io/prune=disabled',
   ]);
   await pruner.edit({ pruneClusterResources: true });
@@ -206,7 +206,9 @@ test('runs go on beside an APIService whose backend is gone, with a warning', as
   };
   await world.cluster.create('', { kind: 'APIService', metadata: { name: 'v1.gone.example.com' }, spec });
   const accept = 'application/json;g=apidiscovery.k8s.io;v=v2;as=APIGroupDiscoveryList';
-  await eventually(async () => JSON.stringify(await world.cluster.client.get('/apis', { accept })).includes('"Stale"'));
+  await eventually(async () =>
+    JSON.stringify(await world.cluster.client.get('/apis', { accept })).includes('"Stale"'),
+  );
   await world.operator.stop();
   await world.start();
 

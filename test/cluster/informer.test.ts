@@ -6,23 +6,40 @@ import { Informer } from '../../src/kube/informer.js';
 import { createLog } from '../../src/system/log.js';
 import { uniqueName } from '../support/cluster.js';
 import { eventually } from '../support/eventually.js';
-import { configMap, namespaceObject } from '../support/manifests.js';
+import { namespaceObject, waybill } from '../support/manifests.js';
 import { listen } from '../support/ports.js';
 import { sharedCluster } from '../support/world.js';
 
 const cluster = sharedCluster();
 
-async function watchConfigMaps(client: KubeClient, count = 0) {
+async function watchWaybills(client: KubeClient, count = 0) {
   const namespace = uniqueName('watched');
   await cluster.create('', namespaceObject(namespace));
-  const create = (name: string) => cluster.create(namespace, configMap(name, {}, { labels: { watched: 'yes' } }));
+  const create = (name: string) => cluster.create(namespace, waybill({ autoApply: false }, { name }));
   await Promise.all(Array.from({ length: count }, (_, index) => create(`c${index}`)));
-  const options = { path: `/api/v1/namespaces/${namespace}/configmaps`, query: { labelSelector: 'watched', limit: '2' } };
-  const informer = new Informer({ ...options, client, keep: (object) => object, log: createLog('off'), watchSeconds: 1 });
+  const options = {
+    path: `/apis/kube-applier.io/v1alpha1/namespaces/${namespace}/waybills`,
+    query: { limit: '2' },
+  };
+  const informer = new Informer({
+    ...options,
+    client,
+    keep: (object) => object,
+    log: createLog('off'),
+    watchSeconds: 1,
+  });
   const stop = new AbortController();
   onTestFinished(() => stop.abort());
   await informer.start(stop.signal);
-  return { namespace, create, names: () => informer.all().map(({ metadata }) => metadata.name).sort() };
+  return {
+    namespace,
+    create,
+    names: () =>
+      informer
+        .all()
+        .map(({ metadata }) => metadata.name)
+        .sort(),
+  };
 }
 
 test('after a watch has gone silent, changes arrive and its socket is closed', async () => {
@@ -39,7 +56,10 @@ test('after a watch has gone silent, changes arrive and its socket is closed', a
   });
   onTestFinished(() => void relay.close());
   const server = `https://127.0.0.1:${await listen(relay)}`;
-  const { namespace, create, names } = await watchConfigMaps(new KubeClient(server, createTransport(cluster.access.cluster, cluster.access.admin)), 5);
+  const { namespace, create, names } = await watchWaybills(
+    new KubeClient(server, createTransport(cluster.access.cluster, cluster.access.admin)),
+    5,
+  );
   expect(names()).toEqual(['c0', 'c1', 'c2', 'c3', 'c4']);
 
   for (const round of [0, 1, 2]) {
@@ -47,7 +67,7 @@ test('after a watch has gone silent, changes arrive and its socket is closed', a
     await eventually(() => names().includes(`seen${round}`));
     const silenced = [...open];
     for (const front of silenced) backs.get(front)!.unpipe(front);
-    await cluster.delete('ConfigMap', namespace, `c${round}`);
+    await cluster.delete('Waybill', namespace, `c${round}`);
     await eventually(() => !names().includes(`c${round}`));
     await eventually(() => silenced.every((front) => !open.has(front)));
   }
@@ -67,7 +87,7 @@ test('after a 410 inside the stream, it lists again', async () => {
     }
   }
   const { cluster: entry, admin } = cluster.access;
-  const { create, names } = await watchConfigMaps(new LateClient(entry.server, createTransport(entry, admin)));
+  const { create, names } = await watchWaybills(new LateClient(entry.server, createTransport(entry, admin)));
   await eventually(() => events.length > 0);
   expect(events[0]).toMatchObject({ type: 'ERROR', object: { code: 410 } });
   await create('later');

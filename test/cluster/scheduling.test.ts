@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { eventually } from '../support/eventually.js';
@@ -220,7 +220,10 @@ describe('a restart', () => {
     // As if kubectl had got this far.
     await cluster.kubectl(['apply', '-n', team.name, '-f-'], configMap('b'));
     own.repo.git('reset', '--hard', 'HEAD^');
-    await own.start(options);
+    const { scratch } = own.operator;
+    const [leftBehind] = readdirSync(scratch);
+    await own.start({ ...options, env: { ...options.env, TMPDIR: scratch } });
+    expect(readdirSync(scratch)).toEqual([expect.not.stringContaining(leftBehind)]);
     await eventually(async () => expect(await team.names('ConfigMap')).toEqual(['a']));
   });
 });

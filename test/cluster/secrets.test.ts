@@ -66,7 +66,8 @@ describe.concurrent('errors about Secrets', () => {
     [
       'a field of the wrong type',
       `${head}immutable: maybe\nstringData: {pin: hunter-two}\n`,
-      /secret\/s: .*bool/],
+      /secret\/s: .*bool/,
+    ],
   ] as const)('%s is named, and no value is', async ([, text, message]) => {
     const team = await world.tenant({ 's.yaml': secret('s', { old: 'the-live-value' }) });
     expect((await team.push({ 's.yaml': text })).lastRun.errorMessage).toMatch(message);

@@ -13,13 +13,33 @@ afterAll(() => Promise.all(mirrors.map((mirror) => mirror.close())));
 
 async function follow(url: string, options: object = {}) {
   const folder = tempFolder();
-  const remote = { url, timeoutMs: 60_000, setup: { env: { PATH: process.env.PATH }, scratch: tempFolder(), access: {} } };
-  const mirror = new Mirror({ remote, folder, branch: undefined, revision: 'HEAD', depth: 1, intervalMs: 50, log: createLog('off'), ...options });
+  const remote = {
+    url,
+    timeoutMs: 60_000,
+    setup: { env: { PATH: process.env.PATH }, scratch: tempFolder(), access: {} },
+  };
+  const mirror = new Mirror({
+    remote,
+    folder,
+    branch: undefined,
+    revision: 'HEAD',
+    depth: 1,
+    intervalMs: 50,
+    log: createLog('off'),
+    ...options,
+  });
   mirrors.push(mirror);
   await mirror.start();
-  const read = (path: string, limit = 1000) => mirror.read(async ({ tree }) => String(await tree.read(path, limit)));
+  const read = (path: string, limit = 1000) =>
+    mirror.read(async ({ tree }) => String(await tree.read(path, limit)));
   const files = () => readdirSync(folder, { recursive: true }).map((name) => join(folder, String(name)));
-  return { mirror, folder, read, files, reaches: (hash: string) => eventually(() => mirror.head?.hash === hash) };
+  return {
+    mirror,
+    folder,
+    read,
+    files,
+    reaches: (hash: string) => eventually(() => mirror.head?.hash === hash),
+  };
 }
 
 describe.concurrent('the mirror', () => {
@@ -28,11 +48,16 @@ describe.concurrent('the mirror', () => {
     repo.commit({ f: 'trunk' }, 'A subject\n\nA body');
     const byDefault = await follow(repo.path);
     expect(byDefault.mirror.head).toMatchObject({ subject: 'A subject', author: 'kube-applier tests' });
-    await expect(follow(repo.path, { branch: 'master' })).rejects.toThrow(/couldn't find remote ref refs\/heads\/master/);
+    await expect(follow(repo.path, { branch: 'master' })).rejects.toThrow(
+      /couldn't find remote ref refs\/heads\/master/,
+    );
 
     repo.git('branch', 'master');
     await byDefault.reaches(repo.commit({ f: 'newer' }));
-    expect([await byDefault.read('f'), await (await follow(`file://${repo.path}`, { depth: 0 })).read('f')]).toEqual(['newer', 'trunk']);
+    expect([
+      await byDefault.read('f'),
+      await (await follow(`file://${repo.path}`, { depth: 0 })).read('f'),
+    ]).toEqual(['newer', 'trunk']);
   });
 
   test('follows a tag that moves, and stays on a hash', async () => {
@@ -41,7 +66,9 @@ describe.concurrent('the mirror', () => {
     repo.git('tag', '-am', 'Release', 'v1');
     repo.git('tag', '2026');
     const second = repo.commit({ f: '2' });
-    const followers = await Promise.all(['v1', '2026', first, first.slice(0, 8)].map((revision) => follow(repo.path, { revision })));
+    const followers = await Promise.all(
+      ['v1', '2026', first, first.slice(0, 8)].map((revision) => follow(repo.path, { revision })),
+    );
     expect(followers.map(({ mirror }) => mirror.head?.hash)).toEqual(Array(4).fill(first));
     repo.git('tag', '-fam', 'Release', 'v1');
     repo.git('tag', '-f', '2026');
@@ -51,7 +78,9 @@ describe.concurrent('the mirror', () => {
 
   test('reads nested submodules, and a broken one fails only what is in it', async () => {
     const parent = tempFolder();
-    const [top, middle, leaf] = ['top', 'middle', 'leaf'].map((name) => createRepository({ path: join(parent, name) }));
+    const [top, middle, leaf] = ['top', 'middle', 'leaf'].map((name) =>
+      createRepository({ path: join(parent, name) }),
+    );
     const link = (repo, path: string, url: string, hash: string) => {
       repo.git('config', '-f', '.gitmodules', `submodule.${path}.path`, path);
       repo.git('config', '-f', '.gitmodules', `submodule.${path}.url`, url);
@@ -86,7 +115,8 @@ describe.concurrent('the mirror', () => {
     repo.commit({ f: 'old' });
     const { mirror, folder, reaches } = await follow(repo.path, { intervalMs: 3_600_000 });
     await mirror.read(async ({ tree }) => {
-      for (const lock of ['shallow.lock', 'refs/fetched.lock']) writeFileSync(join(folder, readdirSync(folder)[0], lock), '');
+      for (const lock of ['shallow.lock', 'refs/fetched.lock'])
+        writeFileSync(join(folder, readdirSync(folder)[0], lock), '');
       const hash = repo.commit({ f: 'new' });
       mirror.fetches.add(({ success }) => success || mirror.requestFetch());
       mirror.requestFetch();

@@ -14,7 +14,9 @@ async function kubectlReads(files): Promise<Json[] | undefined> {
   const folder = tempFolder();
   writeFiles(folder, files);
   const args = ['patch', '--local', '-R', '-f', join(folder), '--type=merge', '-p={}', '-o=json'];
-  const { code, stdout } = await runProcess('kubectl', args, { env: { PATH: toolPath, KUBECONFIG: '/dev/null' } });
+  const { code, stdout } = await runProcess('kubectl', args, {
+    env: { PATH: toolPath, KUBECONFIG: '/dev/null' },
+  });
   const objects: Json[] = parseJsonObjects(stdout);
   const named = objects.every(({ metadata }) => typeof metadata?.name === 'string' && metadata.name !== '');
   return code === 0 && named && objects.length > 0 ? objects : undefined;
@@ -55,12 +57,12 @@ describe.concurrent('awkward files', () => {
       'a kept block at the end': yaml('a', 'data:\n  a: |+\n    x\n\n\n'),
       'a block with no last line end': yaml('a', 'data:\n  a: |\n    x'),
       'an indented separator in a block': yaml('a', 'data:\n  a: |\n    ---\n    kind: Pod\n'),
+      'text after an end marker': `${yaml('a')}...\n${yaml('b')}`,
       'an end marker': `${yaml('a')}...\n---\n${yaml('b')}...\n`,
       'a line separator of YAML 1.1': yaml('a', '  # note\u2028  name: b\n'),
       'a mark in the middle': `${yaml('a')}---\n\uFEFF${yaml('b')}`,
       'a null document': `null\n---\n~\n---\n${yaml('a')}`,
       'a typed list': 'apiVersion: v1\nkind: ConfigMapList\nitems:\n- metadata: {name: a}\n',
-      'a list in a list': `apiVersion: v1\nkind: List\nitems:\n- {apiVersion: v1, kind: List, items: [${json('a')}]}\n`,
       'an empty list beside an object': `apiVersion: v1\nkind: List\nitems: []\n---\n${yaml('a')}`,
       'JSON, then YAML': `${json('a')}\n---\n${yaml('b')}`,
       'JSON with a comma too many': json('a').replace(/}$/, ',}'),
@@ -78,6 +80,7 @@ describe.concurrent('awkward files', () => {
       'a name that is a number': yaml('1_000'),
       'no name': `${head}metadata: {generateName: a-}\n`,
       'no kind': 'replicas: 2\n',
+      'a list in a list': `apiVersion: v1\nkind: List\nitems:\n- {apiVersion: v1, kind: List, items: [${json('a')}]}\n`,
       'a sequence': `[${json('a')}]`,
       'text after a separator': `--- ${json('a')}\n`,
       'four dashes': `${yaml('a')}----\n${yaml('b')}`,
@@ -95,7 +98,21 @@ describe.concurrent('awkward files', () => {
 });
 
 test('generated files are read alike', async () => {
-  const scalar = fc.constantFrom('0400', 'yes', '~', '2024-01-01', '1e3', '"a: b"', "'it''s'", '9007199254740993123', 'é', '|\n    a\n\n    b', '>-\n    a\n    b', '[1, {a: b}]', '&v x');
+  const scalar = fc.constantFrom(
+    '0400',
+    'yes',
+    '~',
+    '2024-01-01',
+    '1e3',
+    '"a: b"',
+    "'it''s'",
+    '9007199254740993123',
+    'é',
+    '|\n    a\n\n    b',
+    '>-\n    a\n    b',
+    '[1, {a: b}]',
+    '&v x',
+  );
   const style = fc.constantFrom('block', 'block', 'flow', 'json', 'list', 'comment');
   const separator = fc.constantFrom('---\n', '--- # note\n', '---  \n\n', '\n---\n---\n', '...\n---\n');
   const anyFile = fc.record({

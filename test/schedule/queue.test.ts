@@ -48,22 +48,29 @@ test('a stream of commits does not starve a scheduled run', async () => {
 });
 
 test('no namespace runs twice at once, no more run than there are workers, and every request is followed by a run', async () => {
-  const anyStep = fc.option(fc.tuple(fc.constantFrom('a', 'b', 'c', 'd'), fc.constantFrom(forced, commit, scheduled)), { freq: 3 });
+  const anyStep = fc.option(
+    fc.tuple(fc.constantFrom('a', 'b', 'c', 'd'), fc.constantFrom(forced, commit, scheduled)),
+    { freq: 3 },
+  );
   await fc.assert(
-    fc.asyncProperty(fc.integer({ min: 1, max: 3 }), fc.array(anyStep, { maxLength: 30, size: 'max' }), async (workers, steps) => {
-      const { queue, started, running, finishOne } = manualQueue(workers);
-      const askedAt = new Map<string, number>();
-      for (const step of [...steps, ...Array(8).fill(null)]) {
-        if (step) {
-          askedAt.set(step[0], started.length);
-          queue.add(...step);
-          await turn();
-        } else await finishOne();
-        expect(new Set(running.map(({ namespace }) => namespace)).size).toBe(running.length);
-        expect(running.length).toBeLessThanOrEqual(workers);
-      }
-      for (const [namespace, at] of askedAt) expect(started.slice(at)).toContain(namespace);
-    }),
+    fc.asyncProperty(
+      fc.integer({ min: 1, max: 3 }),
+      fc.array(anyStep, { maxLength: 30, size: 'max' }),
+      async (workers, steps) => {
+        const { queue, started, running, finishOne } = manualQueue(workers);
+        const askedAt = new Map<string, number>();
+        for (const step of [...steps, ...Array(8).fill(null)]) {
+          if (step) {
+            askedAt.set(step[0], started.length);
+            queue.add(...step);
+            await turn();
+          } else await finishOne();
+          expect(new Set(running.map(({ namespace }) => namespace)).size).toBe(running.length);
+          expect(running.length).toBeLessThanOrEqual(workers);
+        }
+        for (const [namespace, at] of askedAt) expect(started.slice(at)).toContain(namespace);
+      },
+    ),
     { seed: 20261220, numRuns: 200 },
   );
 });

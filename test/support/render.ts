@@ -12,7 +12,13 @@ export function renderFiles(files: Record<string, Content>, request: object = {}
   const root = tempFolder();
   writeFiles(root, files);
   const tools = { env: { PATH: toolPath }, scratch: tempFolder(), signal: AbortSignal.timeout(120_000) };
-  const defaults = { folder: 'app', namespace: 'app', filter: createFilter(), keys: undefined, bases: { defaults: {} } };
+  const defaults = {
+    folder: 'app',
+    namespace: 'app',
+    filter: createFilter(),
+    keys: undefined,
+    bases: { defaults: {} },
+  };
   return render({ ...defaults, tree: workingTree(root), touched: new Set(), tools, ...request });
 }
 
