@@ -42,8 +42,10 @@ export class DocumentReader {
     this.budget.spend('objects', objects.length, where);
     const hidden = manifests.filter((manifest) => decrypted || isSecret(manifest));
     for (const value of hidden.flatMap(valuesOfManifest)) this.secrets.push(value);
-    const digest = digestOf(piece.text);
-    this.texts.set(digest, piece.text);
+    // Alone in a file, YAML that starts with a brace would be taken for JSON.
+    const text = piece.json === undefined && /^\s*\{/.test(piece.text) ? `---\n${piece.text}` : piece.text;
+    const digest = digestOf(text);
+    this.texts.set(digest, text);
     return { ...origin, digest, objects, large: manifests.some(isLarge), sensitive: hidden.length > 0 };
   }
 
