@@ -44,7 +44,9 @@ async function update(only) {
   const url = new URL(namespace ? `/ns/${namespace}` : `/${search}`, location.href);
   if (only) url.searchParams.set('only', only.join());
   const { status, page } = await fetchPage(url);
-  if (status === 401 || status === 404) return location.assign(namespace ? url : `/${search}`);
+  // The login has ended or the Waybill is gone, unless it is a proxy that says so.
+  if ([401, 404].includes(status) && page.getElementById('message'))
+    return location.assign(namespace ? url : `/${search}`);
   if (status !== 200) throw new Error(`HTTP ${status}`);
   if (search !== location.search) return;
 

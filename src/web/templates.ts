@@ -3,6 +3,7 @@ import { basename, join } from 'node:path';
 import { packagePath, packageVersion } from '../system/package.js';
 import { counted } from '../system/text.js';
 import { shortHash } from '../waybill/results.js';
+import { runTypes } from '../waybill/status.js';
 import { ago, commitUrl, duration } from './views/format.js';
 import { type State, states } from './views/state.js';
 
@@ -26,6 +27,9 @@ async function load(diffUrlFormat: string): Promise<(page: string, view: object)
     defined: (value: unknown) => value !== undefined,
     labelOf: (state: State) => states[state].label,
     toneOf: (state: State) => states[state].tone,
+    // The status calls a retry a "Failed run", even one that succeeds.
+    kindOf: (type: string) => (type === runTypes.retry ? 'Retry' : type),
+    utc: (time: string) => time.replace('T', ' ').replace('Z', ' UTC'),
     branch: (ref: string) => ref.replace(/^refs\/(heads|tags)\//, ''),
     when: (time: string) =>
       new handlebars.SafeString(

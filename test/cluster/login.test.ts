@@ -151,6 +151,13 @@ describe.skipIf(!chromiumPath)('OIDC login, in chromium', () => {
     expect(await status('POST /api/v1/forceRun', writer, { namespace: team.name })).toBe(200);
   });
 
+  test('a provider may want the client secret in the body, and may change its keys', async () => {
+    provider.stop();
+    provider = await startIdentityProvider(url, Number(new URL(provider.issuer).port), 'post');
+    const { page, email } = await logIn({});
+    await shows(page.locator('.user'), email);
+  });
+
   test('a login survives a restart; a forged or expired cookie is refused', async () => {
     const { page } = await logIn({}, '/?state=failed&q=no-such-name');
     await isLive(page);

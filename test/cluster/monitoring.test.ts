@@ -4,12 +4,23 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import type { Json } from '../support/cluster.js';
 import { eventually } from '../support/eventually.js';
 import { configMap } from '../support/manifests.js';
-import { runProcess } from '../support/owned.js';
+import { runProcess, tempFolder } from '../support/owned.js';
+import { freePort } from '../support/ports.js';
 import { findProgram, projectRoot } from '../support/programs.js';
+import { writeFiles } from '../support/repository.js';
 import { useWorld } from '../support/world.js';
 import { alerts, dashboard, dashboardQueries, manual } from '../web/monitoring.js';
 
-const world = useWorld();
+// One gauge is served only with a destination. This one is for a namespace that does not exist.
+const folder = tempFolder('notifications');
+const destination = {
+  name: 'chat',
+  type: 'slack',
+  url: `http://127.0.0.1:${await freePort()}`,
+  namespaces: ['nowhere'],
+};
+writeFiles(folder, { 'notifications.yaml': { destinations: [destination] } });
+const world = useWorld({ flags: { 'notifications-file': join(folder, 'notifications.yaml') } });
 let team: Awaited<ReturnType<typeof world.tenant>>;
 let text: string;
 beforeAll(async () => {

@@ -10,13 +10,27 @@ const loginPage =
   '<!doctype html><form><input name="account" aria-label="Account"><button>Log in</button></form>';
 
 /** A real OpenID provider on loopback. `accounts` holds each account's claims, and may be added to. */
-export async function startIdentityProvider(callbackUrl: string, port = 0) {
+export async function startIdentityProvider(
+  callbackUrl: string,
+  port: number,
+  secretIn: 'basic' | 'post' = 'basic',
+) {
   const accounts: Record<string, object> = {};
   const server = createServer();
   const issuer = `http://127.0.0.1:${await listen(server, port)}`;
   const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
   const provider = new Provider(issuer, {
-    clients: [{ client_id: client.id, client_secret: client.secret, redirect_uris: [callbackUrl] }],
+    clients: [
+      {
+        client_id: client.id,
+        client_secret: client.secret,
+        redirect_uris: [callbackUrl],
+        token_endpoint_auth_method: `client_secret_${secretIn}`,
+      },
+    ],
+    clientAuthMethods: [`client_secret_${secretIn}`],
+    // So one provider gives the claims from its userinfo route alone, and the other in the ID token.
+    conformIdTokenClaims: secretIn === 'basic',
     jwks: { keys: [privateKey.export({ format: 'jwk' })] },
     cookies: { keys: ['test'] },
     claims: { email: ['email', 'email_verified'], groups: ['groups'] },

@@ -6,7 +6,7 @@ import { userOfClaims } from '../../src/web/login/user.js';
 const email = 'dev@kube-applier.invalid';
 const noPrefix = { usernamePrefix: '', groupsPrefix: '' };
 
-test.for([false, 'false', null, 0])('email_verified: %j is refused', (email_verified) => {
+test.for([false, 'false', null, 0])('email_verified: %s is refused', (email_verified) => {
   expect(() => userOfClaims({ email, email_verified }, noPrefix)).toThrow('has not verified');
 });
 

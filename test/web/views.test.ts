@@ -27,7 +27,7 @@ test.for<[string, Json, Json, string, boolean?]>([
   ['failed', { autoApply: false, runInterval: 0 }, passed, 'spec.runInterval', true],
   ['waiting', {}, having('Ready', 'Unknown', 'DependencyNotReady'), 'why'],
   ['failed', {}, having('Ready', 'False', 'DependencyCycle'), 'why', true],
-  ['progressing', {}, having('Healthy', 'Unknown', 'Progressing'), 'why'],
+  ['progressing', { autoApply: false }, having('Healthy', 'Unknown', 'Progressing'), 'why'],
   ['failed', {}, having('Healthy', 'False', 'RolloutTimeout'), 'why', true],
   ['applied', {}, having('Healthy', 'True', 'Healthy'), '1 created'],
 ])('a Waybill is %s with %j and %j', ([state, spec, status, message, failing = false]) => {

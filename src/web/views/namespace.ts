@@ -70,9 +70,11 @@ export async function namespaceOf(site: Site, waybill: Waybill, timeoutMs: numbe
 
 /** A commit that does not touch a Waybill's inputs starts no run, so hashes alone cannot tell. */
 async function isUpToDate({ engine, mirror }: Site, waybill: Waybill): Promise<boolean | undefined> {
-  const { inputs, deployedInputs } = waybill.status;
+  const { inputs, deployedInputs, observedGeneration } = waybill.status;
   // Another shard may follow another branch.
   if (!inputs || !engine.owns(waybill)) return undefined;
+  // A changed spec may name other files.
+  if (observedGeneration !== waybill.metadata.generation) return undefined;
   const now = await mirror.read(({ tree }) => inputsAt(tree, inputs.paths)).catch(() => undefined);
   return now && now.digest === deployedInputs && inputs.digest === deployedInputs;
 }

@@ -32,7 +32,8 @@ export interface Standing {
 export function standingOf(waybill: Waybill, dryRun: boolean): Standing {
   const { state, message } = outcomeOf(waybill);
   const failing = state === 'failed';
-  if (state === 'held' || waybill.invalid) return { state, message, failing };
+  if (['held', 'waiting', 'progressing'].includes(state) || waybill.invalid)
+    return { state, message, failing };
   if (!waybill.spec.autoApply) return { state: 'paused', message, failing };
   return { state: dryRun ? 'dry-run' : state, message, failing };
 }

@@ -38,7 +38,9 @@ export function summarizer({ engine, settings }: Site): (waybill: Waybill) => Su
   );
   return (waybill) => {
     const { metadata, spec, status } = waybill;
-    const dryRun = spec.dryRun || (settings.dryRun && engine.owns(waybill));
+    // Another shard has flags of its own, of which only the status tells.
+    const byFlag = engine.owns(waybill) ? settings.dryRun : conditionOf(status, 'Ready')?.reason === 'DryRun';
+    const dryRun = spec.dryRun || byFlag;
     const local = activities.get(metadata.namespace);
     const run = status.lastRun ?? undefined;
     return {
