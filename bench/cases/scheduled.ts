@@ -7,7 +7,7 @@ import { figure, printRow } from '../table.js';
 const workers = 8;
 const steadyRounds = 3;
 
-/** The cost of one run: in the round after the first apply, and in the rounds after that. Idle time is included. */
+/** The cost of one run: in the round after the first apply, and in later rounds. Idle time is included. */
 function scheduledRuns(contender: Contender, { idle, interval }: Settings) {
   return withScene({ namespaces: idle, spec: { runInterval: interval } }, async (scene) => {
     // With no fetch, any child process belongs to a run.
@@ -18,7 +18,10 @@ function scheduledRuns(contender: Contender, { idle, interval }: Settings) {
     await running.applied(1);
     const rounds = async (count: number, last: number) =>
       each(await measure(scene.auditLog, running.tree, () => running.applied(last)), count * idle);
-    return { first: await rounds(1, 2), steady: await rounds(steadyRounds, 2 + steadyRounds) };
+    const first = await rounds(1, 2);
+    // A child of that round may end during the next, which is therefore left out.
+    await running.applied(3);
+    return { first, steady: await rounds(steadyRounds, 3 + steadyRounds) };
   });
 }
 
