@@ -45,8 +45,9 @@ export async function createSetup(
     depth: flags['repo-depth'],
     intervalMs: flags['repo-sync-interval'],
   });
-  // A remote base is named by a tenant, so it gets the SSH keys and the CA, and never the repository's password.
-  const { sshKeyFiles, knownHostsFile, caFile } = remote.setup.access;
+  // A remote base is named by a tenant, so of our credentials it gets the default SSH key alone.
+  const { knownHostsFile, caFile } = remote.setup.access;
+  const sshKeyFiles = [flags['git-ssh-key-path']].filter(Boolean);
   return {
     ...{ remote, log, connection, mirror },
     settings: {
@@ -54,7 +55,8 @@ export async function createSetup(
       repoPath: flags['repo-path'],
       dryRun: flags['dry-run'],
       pruneBlacklist: flags['prune-blacklist'],
-      gitAccess: { sshKeyFiles, knownHostsFile, caFile },
+      // The file is written for the repository's own host, and bases may be anywhere.
+      gitAccess: { sshKeyFiles, knownHostsFile, caFile, acceptUnlistedHosts: true },
     },
     discovery: new Discovery(connection.client),
     kubectl: { env: childEnv, scratch, cacheFolder: join(scratch, 'kubectl-cache') },

@@ -19,6 +19,8 @@ export interface GitAccess {
   sshKeyFiles?: readonly string[];
   /** Without it, host keys are not checked. */
   knownHostsFile?: string | undefined;
+  /** Check the hosts that the file lists, and take any other as it comes. */
+  acceptUnlistedHosts?: boolean;
   /** A shell command to use as ssh. With it, the machine's own ssh settings, keys and agent apply too. */
   ownSsh?: string | undefined;
   caFile?: string | undefined;
@@ -90,8 +92,9 @@ async function sshCommand(access: GitAccess, folder: string): Promise<string> {
   const hosts = knownHostsFile
     ? await copyTidied(knownHostsFile, join(folder, 'known_hosts'), 'host keys').catch(() => knownHostsFile)
     : '/dev/null';
+  const strictness = access.acceptUnlistedHosts ? 'accept-new' : 'yes';
   const hostChecks = [
-    `StrictHostKeyChecking=${knownHostsFile ? 'yes' : 'no'}`,
+    `StrictHostKeyChecking=${knownHostsFile ? strictness : 'no'}`,
     `UserKnownHostsFile=${sshPath(hosts)}`,
   ];
   if (ownSsh) return [ownSsh, ...flagged('-i', keys), ...flagged('-o', hostChecks)].join(' ');

@@ -44,7 +44,7 @@ export class RemoteBases {
 
   /** With several keys and no choice, all are offered, which is enough unless the host knows more than one. */
   private async ownKeys(keyName: string | undefined): Promise<GitAccess> {
-    const { ssh, defaults } = this.access;
+    const { ssh } = this.access;
     if (!ssh) return {};
     const all = Object.entries(ssh.keys);
     const chosen = keyName === undefined || all.length === 1 ? all : all.filter(([name]) => name === keyName);
@@ -56,8 +56,10 @@ export class RemoteBases {
     };
     return {
       sshKeyFiles: await Promise.all(chosen.map(([name, key]) => write(name, key))),
-      knownHostsFile:
-        ssh.knownHosts === undefined ? defaults.knownHostsFile : await write('known_hosts', ssh.knownHosts),
+      ...(ssh.knownHosts !== undefined && {
+        knownHostsFile: await write('known_hosts', ssh.knownHosts),
+        acceptUnlistedHosts: false,
+      }),
     };
   }
 }

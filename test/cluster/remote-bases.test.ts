@@ -93,6 +93,23 @@ describe.skipIf(!sshd).concurrent('remote bases over sshd', () => {
     expect((await team.force()).lastRun.errorMessage).toMatch(/Host key verification failed/);
   });
 
+  test("a host that the operator's known_hosts does not list is accepted, unless the Secret has its own", async () => {
+    const elsewhere = await startSshd();
+    const team = await tenantWithKeys(
+      { resources: [`${elsewhere.url(one.path)}//app`] },
+      { key_a: elsewhere.keyFor(one.path).text },
+    );
+    await world.cluster.patch('Secret', team.name, 'kube-applier-git-ssh', {
+      stringData: { known_hosts: readFileSync(server.knownHostsFile, 'utf8') },
+    });
+    const strict = await team.force();
+    await elsewhere.stop();
+    expect([team.first.lastRun.errorMessage, strict.lastRun.errorMessage]).toEqual([
+      '',
+      expect.stringContaining('Host key verification failed'),
+    ]);
+  });
+
   test('an encrypted file of a remote base is decrypted', async () => {
     const siv = createSivKey();
     const sealed = base('sealed', {
