@@ -1,0 +1,96 @@
+import { existsSync, readFileSync, readdirSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, test } from 'vitest';
+import { variableOf } from '../../src/cli/flags.js';
+import { operatorFlags } from '../../src/cli/operator-flags.js';
+import { limits } from '../../src/render/limits.js';
+import { type Json, readManifests } from '../support/cluster.js';
+import { projectRoot } from '../support/programs.js';
+
+const code = (value: unknown) => (value === undefined || value === '' ? '' : `\`${value}\``);
+const table = (head: string[], rows: unknown[][]) =>
+  [head, head.map(() => '---'), ...rows]
+    .map((row) => `| ${row.map((cell) => String(cell).replace(/[|*]/g, '\\$&')).join(' | ')} |\n`)
+    .join('');
+
+/** Compares a page with itself once its marked sections are made anew. `npx vitest run test/docs -u` rewrites them. */
+async function expectGenerated(page: string, sections: Record<string, string>) {
+  const file = join(projectRoot, 'docs', page);
+  let text = readFileSync(file, 'utf8');
+  for (const [name, content] of Object.entries(sections)) {
+    const section = new RegExp(`(?<=<!-- ${name} -->\n)[^]*?(?=<!-- /${name} -->)`);
+    expect(text).toMatch(section);
+    text = text.replace(section, () => `\n${content}\n`);
+  }
+  await expect(text).toMatchFileSnapshot(file);
+}
+
+test('the flags page is current', async () => {
+  const rows = Object.entries(operatorFlags).map(([name, flag]) => [
+    code(`-${name}`),
+    code(variableOf(name, flag, '')),
+    code(flag.fallback),
+    flag.help,
+  ]);
+  await expectGenerated('flags.md', { flags: table(['Flag', 'Variable', 'Default', 'Meaning'], rows) });
+});
+
+test('the Waybill page is current', async () => {
+  const { spec, status } =
+    readManifests('crds/waybills.yaml')[0].spec.versions[0].schema.openAPIV3Schema.properties;
+  const typeOf = ({ type = 'integer or string', properties }: Json) =>
+    properties ? Object.keys(properties).map(code).join(', ') : type.replace('array', 'list');
+  const fields = ({ properties }: Json) => Object.entries<Json>(properties);
+  const mebibytes = (bytes: number) => `${bytes / 2 ** 20} MiB`;
+  await expectGenerated('waybill.md', {
+    spec: table(
+      ['Field', 'Type', 'Default', 'Meaning'],
+      fields(spec).map(([name, field]) => [
+        code(name),
+        typeOf(field),
+        code(field.default),
+        field.description,
+      ]),
+    ),
+    status: table(
+      ['Field', 'Holds', 'Meaning'],
+      fields(status).map(([name, field]) => [code(name), typeOf(field), field.description]),
+    ),
+    limits: table(
+      ['What', 'Limit'],
+      [
+        ['One file', mebibytes(limits.fileBytes)],
+        ['All files; with kustomize, all that are in the folders it reaches', mebibytes(limits.totalBytes)],
+        ['Files and folders', limits.files.toLocaleString('en')],
+        ['Objects', limits.objects.toLocaleString('en')],
+        ['One document with its YAML aliases expanded', mebibytes(limits.documentBytes)],
+        ['Levels of nesting', limits.nesting],
+        ['Remote bases', limits.remoteBases],
+      ],
+    ),
+  });
+});
+
+test('every link leads to a file and a heading, and the README links every page', () => {
+  const pages = readdirSync(join(projectRoot, 'docs'))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`);
+  const read = (page: string) => readFileSync(join(projectRoot, page), 'utf8');
+  const anchorsOf = (page: string) =>
+    [...read(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = ['README.md', 'CONTRIBUTING.md', ...pages].flatMap((page) =>
+    [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].flatMap(([link, file, anchor]) => {
+      const target = file ? join(dirname(page), file) : page;
+      return existsSync(join(projectRoot, target)) && (!anchor || anchorsOf(target).includes(anchor))
+        ? []
+        : `${page}: ${link}`;
+    }),
+  );
+  expect(broken).toEqual([]);
+  expect(pages.filter((page) => !read('README.md').includes(`(${page})`))).toEqual([]);
+});
