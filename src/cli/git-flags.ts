@@ -1,10 +1,11 @@
 import { lastOfEachKey, parseConfigList } from '../git/config-list.js';
 import { type GitHubApp, gitHubAppProblem, usesGitHubApp } from '../git/github-app.js';
-import { isHttpUrl } from '../git/http-request.js';
 import { type Login, credentialsFrom, loginProblem, parseLogins } from '../git/logins.js';
 import type { GitSetup } from '../git/program.js';
 import { splitCredential } from '../git/url.js';
+import type { Environment } from '../system/child.js';
 import { Failure } from '../system/failure.js';
+import { isHttpUrl } from '../system/http-client.js';
 import { integer, list, text } from './flag-types.js';
 import type { Values } from './flags.js';
 
@@ -54,6 +55,7 @@ type GitValues = Values<typeof gitFlags>;
 export function gitAccessOf(
   remote: string,
   flags: GitValues,
+  env: Environment = process.env,
 ): { url: string } & Pick<GitSetup, 'access' | 'config'> {
   const { url, credential: inUrl } = splitCredential(remote);
   const {
@@ -78,7 +80,7 @@ export function gitAccessOf(
     knownHostsFile: flags['git-ssh-known-hosts-path'] || undefined,
     caFile: flags['git-ca-file'] || undefined,
     cookieFile: flags['git-cookie-file'] || undefined,
-    credentials: credentialsFrom({ url, logins, askpassUrl, app }),
+    credentials: credentialsFrom({ url, logins, askpassUrl, app }, env),
   };
   return { url, access, config: lastOfEachKey(flags['git-config']) };
 }

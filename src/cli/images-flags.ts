@@ -1,10 +1,10 @@
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
-import { isHttpUrl } from '../git/http-request.js';
 import { type Config, type Pipeline, loadConfig } from '../images/config/config.js';
 import type { RemoteSettings } from '../images/publish/remotes.js';
 import { type Environment, childEnvironment } from '../system/child.js';
 import { Failure } from '../system/failure.js';
+import { isHttpUrl } from '../system/http-client.js';
 import { type Flag, boolean, choice, duration, text } from './flag-types.js';
 import { type Values, variableOf } from './flags.js';
 import { gitAccessOf, gitFlags } from './git-flags.js';
@@ -81,7 +81,11 @@ export function remoteSettingsOf(
     );
   }
   const setupOf = (pipeline: Pipeline) =>
-    gitAccessOf(pipeline.urlWithLogin, sharing.includes(pipeline) ? flags : { ...flags, ...noSharedLogin });
+    gitAccessOf(
+      pipeline.urlWithLogin,
+      sharing.includes(pipeline) ? flags : { ...flags, ...noSharedLogin },
+      env,
+    );
   return {
     env: childEnvironment(env),
     scratch: resolve(tmpdir()),

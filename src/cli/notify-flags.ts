@@ -31,7 +31,7 @@ export async function notifierOf(
     throw new Failure('BadUsage', '-s3-bucket needs -cluster-name (CLUSTER_NAME), which starts each key');
   const destinations: Destination[] = [];
   if (file)
-    destinations.push(...(await (await import('../notify/config.js')).readDestinations(file, cluster)));
+    destinations.push(...(await (await import('../notify/config.js')).readDestinations(file, cluster, env)));
   if (bucket) {
     const region = env.AWS_REGION || env.AWS_DEFAULT_REGION || 'us-east-1';
     const endpoint = flags['s3-endpoint'] || env.AWS_ENDPOINT_URL_S3 || env.AWS_ENDPOINT_URL;

@@ -1,4 +1,4 @@
-import { isHttpUrl } from '../git/http-request.js';
+import { isHttpUrl } from '../system/http-client.js';
 import { type Flag, text } from './flag-types.js';
 
 /** An optional URL. The error does not quote it, since it may hold a password. */

@@ -44,7 +44,7 @@ export const main: Command = async (args, env) => {
     throw new Failure('BadUsage', `${JSON.stringify(namespace)} is not the name of a namespace`);
   const subject = { namespace, hash: flags.commit, timeoutMs: flags.timeout };
   const asker = flags.url
-    ? askOperator(flags.url, subject)
+    ? askOperator(flags.url, env, subject)
     : await askCluster(flags.kubeconfig, env, subject);
   const stop = stopSignal();
   try {

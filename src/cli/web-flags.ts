@@ -1,5 +1,5 @@
-import { readSecretFile } from '../git/access.js';
 import { Failure } from '../system/failure.js';
+import { readSecretFile } from '../system/secret.js';
 import type { OidcOptions } from '../web/login/options.js';
 import type { WebOptions } from '../web/server.js';
 import { type Flag, boolean, duration, integer, list, text } from './flag-types.js';

@@ -1,8 +1,8 @@
-import { readFile, writeFile } from 'node:fs/promises';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Environment } from '../system/child.js';
-import { Failure, messageOf } from '../system/failure.js';
-import { decodeText } from '../system/text.js';
+import { Failure } from '../system/failure.js';
+import { readSecretFile } from '../system/secret.js';
 
 /**
  * An HTTP(S) login. It is sent only to the scheme, host and port of `url`. Of several for one host, a repository
@@ -121,15 +121,6 @@ async function copyTidied(file: string, copy: string, what: string): Promise<str
   const text = await readSecretFile(file, what);
   await writeFile(copy, `${text.replace(/ *(\r\n?|\n)/g, '\n')}\n`, { mode: 0o600 });
   return copy;
-}
-
-/** The text of a file that holds a key or token, without the white space that editors put around it. */
-export async function readSecretFile(file: string, what: string): Promise<string> {
-  try {
-    return decodeText(await readFile(file), file).trim();
-  } catch (error) {
-    throw new Failure('BadCredential', `cannot read ${what}: ${messageOf(error)}`);
-  }
 }
 
 function sshPath(path: string): string {

@@ -1,10 +1,12 @@
 import { sign } from 'node:crypto';
+import type { Environment } from '../system/child.js';
 import { Turns } from '../system/concurrency.js';
 import { Failure } from '../system/failure.js';
+import { isHttpUrl, sendRequest } from '../system/http-client.js';
+import { parseJson } from '../system/json-stream.js';
 import { valueAt } from '../system/record.js';
+import { readSecretFile } from '../system/secret.js';
 import { oneLine, truncate } from '../system/text.js';
-import { readSecretFile } from './access.js';
-import { isHttpUrl, sendRequest } from './http-request.js';
 
 /** An empty text or a zero is a setting that was left out. */
 export interface GitHubApp {
@@ -35,18 +37,24 @@ export function gitHubAppProblem(app: GitHubApp): string | undefined {
 }
 
 /** Gives the installation's token, which is kept until it is about to expire. */
-export function gitHubAppTokens(app: GitHubApp, observe: Observer): (signal: AbortSignal) => Promise<string> {
+export function gitHubAppTokens(
+  app: GitHubApp,
+  env: Environment,
+  observe: Observer,
+): (signal: AbortSignal) => Promise<string> {
   const turns = new Turns();
   let held = { token: '', expires: 0 };
   return (signal) =>
     turns.take('token', async () => {
-      if (held.expires - Date.now() < renewalMarginMs) held = await observe(() => requestToken(app, signal));
+      if (held.expires - Date.now() < renewalMarginMs)
+        held = await observe(() => requestToken(app, env, signal));
       return held.token;
     });
 }
 
 async function requestToken(
   app: GitHubApp,
+  env: Environment,
   signal: AbortSignal,
 ): Promise<{ token: string; expires: number }> {
   const { status, body } = await sendRequest({
@@ -54,6 +62,7 @@ async function requestToken(
     url: `${app.baseUrl.replace(/\/+$/, '')}/app/installations/${app.installationId}/access_tokens`,
     headers: { Authorization: `Bearer ${await signedClaims(app)}`, Accept: 'application/vnd.github+json' },
     followRedirects: true,
+    env,
     signal,
   });
   if (status !== 201) {
@@ -68,18 +77,15 @@ async function requestToken(
   return { token, expires };
 }
 
-function field(json: string, name: string): string {
-  try {
-    const value = valueAt(JSON.parse(json), name);
-    return typeof value === 'string' ? value : '';
-  } catch {
-    return '';
-  }
+function field(json: Buffer, name: string): string {
+  const value = valueAt(parseJson(json.toString()), name);
+  return typeof value === 'string' ? value : '';
 }
 
 async function signedClaims(app: GitHubApp): Promise<string> {
   const key = app.privateKey || (await readSecretFile(app.privateKeyFile, "the GitHub App's private key"));
-  const iat = Math.floor(Date.now() / 1000);
+  // GitHub refuses claims from its future, or that last more than ten minutes into it, and our clock may be ahead.
+  const iat = Math.floor(Date.now() / 1000) - 60;
   const claims = { iss: app.clientId || String(app.applicationId), iat, exp: iat + 600 };
   const text = [{ alg: 'RS256', typ: 'JWT' }, claims]
     .map((part) => Buffer.from(JSON.stringify(part)).toString('base64url'))

@@ -1,9 +1,12 @@
+import type { Environment } from '../system/child.js';
 import { Failure } from '../system/failure.js';
+import { sendRequest } from '../system/http-client.js';
+import { parseJson } from '../system/json-stream.js';
 import { isRecord } from '../system/record.js';
+import { readSecretFile } from '../system/secret.js';
 import { withDeadline } from '../system/time.js';
-import { type Credential, readSecretFile } from './access.js';
+import type { Credential } from './access.js';
 import { type GitHubApp, type Observer, gitHubAppTokens, usesGitHubApp } from './github-app.js';
-import { sendRequest } from './http-request.js';
 
 /** A credential whose password may lie in a file. */
 export interface Login extends Credential {
@@ -24,12 +27,13 @@ const unobserved: Observer = (call) => call();
 /** The `credentials` of a `GitAccess`. Each call reads the password files and the askpass URL again. */
 export function credentialsFrom(
   { url, logins, askpassUrl, app }: LoginSources,
+  env: Environment,
   { askpass = unobserved, appToken = unobserved } = {},
 ): (signal: AbortSignal) => Promise<Credential[]> {
-  const token = gitHubAppTokens(app, appToken);
+  const token = gitHubAppTokens(app, env, appToken);
   return async (signal) => {
     const credentials = (await Promise.all(logins.map(readLogin))).flat();
-    if (askpassUrl) credentials.push({ url, ...(await askpass(() => callAskpass(askpassUrl, signal))) });
+    if (askpassUrl) credentials.push({ url, ...(await askpass(() => callAskpass(askpassUrl, env, signal))) });
     if (usesGitHubApp(app)) credentials.push({ url, username: '-', password: await token(signal) });
     // A user name alone, as in `https://user@host`, must not be sent in place of a whole login.
     return credentials.sort((one, other) => Number(!one.password) - Number(!other.password));
@@ -43,13 +47,17 @@ async function readLogin({ passwordFile, ...credential }: Login): Promise<Creden
   return password ? [{ ...credential, password }] : [];
 }
 
-async function callAskpass(url: string, parent: AbortSignal): Promise<Omit<Credential, 'url'>> {
+async function callAskpass(
+  url: string,
+  env: Environment,
+  parent: AbortSignal,
+): Promise<Omit<Credential, 'url'>> {
   const { status, body } = await withDeadline({ ms: 1000, what: 'the askpass URL', parent }, (signal) =>
-    sendRequest({ method: 'GET', url, signal }),
+    sendRequest({ method: 'GET', url, env, signal }),
   );
   // The body is never quoted: whatever the status, it may hold a password.
   if (status !== 200) throw new Failure('BadCredential', `the askpass URL answered with status ${status}`);
-  const lines = body.trimStart().split(/\r?\n/);
+  const lines = body.toString().trimStart().split(/\r?\n/);
   const [username = '', password = ''] = ['username=', 'password='].map((start) =>
     lines.findLast((line) => line.startsWith(start))?.slice(start.length),
   );
@@ -61,7 +69,9 @@ const loginKeys = ['url', 'username', 'password', 'password-file'];
 /** Reads a JSON object or a list of them. Errors complete the sentence "--flag …", and quote no value. */
 export function parseLogins(text: string): Login[] {
   if (text.trim() === '') return [];
-  return [parseJson(text.trim())].flat().map((entry) => {
+  const parsed = parseJson(text.trim());
+  if (parsed === undefined) throw new Error('is not valid JSON');
+  return [parsed].flat().map((entry) => {
     if (!isRecord(entry)) throw new Error('must be a JSON object or a list of objects');
     if (Object.keys(entry).some((key) => !loginKeys.includes(key))) {
       throw new Error(`has an unknown key: the keys are ${loginKeys.join(', ')}`);
@@ -73,14 +83,6 @@ export function parseLogins(text: string): Login[] {
     });
     return { url, username, password, passwordFile };
   });
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    throw new Error('is not valid JSON');
-  }
 }
 
 /** What is wrong with a login from `parseLogins`, if anything, to complete the sentence "--flag …". */

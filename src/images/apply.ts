@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Failure, messageOf } from '../system/failure.js';
+import { parseJson } from '../system/json-stream.js';
 import { decodeText } from '../system/text.js';
 import type { Pipeline } from './config/config.js';
 import { type Decoder, decodeMessage } from './decoders.js';
@@ -23,8 +24,9 @@ export async function decodeInput(
   const text = decodeText(input, 'standard input');
   if (text.trim() === '')
     throw new Failure('BadInput', 'standard input is empty; give one image reference a line');
+  const messages = parseJson(text) === undefined ? text.split(/\r\n?|\n/) : [text];
   const found: Pushed[] = [];
-  for (const [index, message] of (isJson(text) ? [text] : text.split(/\r\n?|\n/)).entries()) {
+  for (const [index, message] of messages.entries()) {
     if (message.trim() === '') continue;
     const { images, skipped } = await decodeMessage(decoder, Buffer.from(message)).catch((error: unknown) => {
       throw new Failure('BadInput', `standard input:${index + 1}: ${messageOf(error)}`);
@@ -33,15 +35,6 @@ export async function decodeInput(
     found.push(...images);
   }
   return found;
-}
-
-function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
 }
 
 /** Runs each pipeline once, whatever becomes of the others. Resolves to whether all succeeded. */

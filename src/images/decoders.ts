@@ -1,4 +1,5 @@
 import { Failure, messageOf } from '../system/failure.js';
+import { parseJson } from '../system/json-stream.js';
 import { valueAt } from '../system/record.js';
 import { decodeText } from '../system/text.js';
 import { type Pushed, parsePushed } from './reference.js';
@@ -32,11 +33,8 @@ function refuse(cause: string): never {
 }
 
 function json(body: string): unknown {
-  try {
-    return JSON.parse(body);
-  } catch {
-    refuse('it is not JSON');
-  }
+  const message = parseJson(body);
+  return message === undefined ? refuse('it is not JSON') : message;
 }
 
 function textAt(value: unknown, ...path: string[]): string {

@@ -45,7 +45,14 @@ export async function serve(options: ServeOptions): Promise<void> {
   const metrics = createMetrics({ queue, store, publisher });
   const follower =
     following &&
-    new Follower({ ...options, ...following, queue, rules: config.followRules, readSshKey: sshKeyOf });
+    new Follower({
+      ...options,
+      ...following,
+      env: options.settings.env,
+      queue,
+      rules: config.followRules,
+      readSshKey: sshKeyOf,
+    });
 
   const events = eventRoutes({ channels: config.channels, queue, metrics, bodyLimit: http.bodyLimit, log });
   const api = Router().use(apiRoutes({ config, store, metrics }), followRoutes(follower));

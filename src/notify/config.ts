@@ -2,8 +2,9 @@ import { readFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { YAMLException, load } from 'js-yaml';
 import { z } from 'zod';
-import { isHttpUrl } from '../git/http-request.js';
+import type { Environment } from '../system/child.js';
 import { Failure, messageOf } from '../system/failure.js';
+import { isHttpUrl } from '../system/http-client.js';
 import { decodeText } from '../system/text.js';
 import { type Destination, eventNames, s3Name } from './destination.js';
 import { httpDestination } from './http-destination.js';
@@ -58,10 +59,16 @@ const schema = z.strictObject({
 export type Entry = z.infer<typeof entry>;
 
 /** The destinations in the admin's file. Their secrets are read once here, so that a wrong path shows at the start. */
-export async function readDestinations(file: string, cluster: string): Promise<Destination[]> {
+export async function readDestinations(
+  file: string,
+  cluster: string,
+  env: Environment,
+): Promise<Destination[]> {
   const { link, destinations } = parse(await readDocument(file), file);
   const pathOf = (name: string): string => resolve(dirname(file), name);
-  return Promise.all(destinations.map((settings) => httpDestination(settings, { cluster, link, pathOf })));
+  return Promise.all(
+    destinations.map((settings) => httpDestination(settings, { cluster, link, pathOf, env })),
+  );
 }
 
 async function readDocument(file: string): Promise<unknown> {

@@ -1,16 +1,19 @@
 import { messageOf } from '../system/failure.js';
+import { Rejection } from '../system/rejection.js';
 import { backoff, pause, withDeadline } from '../system/time.js';
 import type { Notice } from '../waybill/status.js';
 import type { Waybill } from '../waybill/waybill.js';
-import { type Destination, Refusal } from './destination.js';
+import type { Destination } from './destination.js';
 import { settle } from './ledger.js';
 import type { NotifierParts } from './notifier.js';
 
 const sendTimeoutMs = 20_000;
 const firstDelayMs = 1000;
-const longestDelayMs = { notice: 300_000, destination: 60_000, asked: 3_600_000 };
+const longestDelayMs = { notice: 300_000, destination: 60_000 };
 /** A notice that is refused for its content is given up at this age, so that those behind it get through. */
 const giveUpAfterMs = 3_600_000;
+/** These object to one message, not to us or to the pace. */
+const contentStatuses = [400, 404, 413, 422];
 
 interface Attempts {
   failures: number;
@@ -140,11 +143,10 @@ export class Courier {
     } catch (error) {
       this.signal.throwIfAborted();
       parts.log.warn({ ...fields, error: messageOf(error) }, 'could not deliver a notification');
-      const refusal = error instanceof Refusal ? error : undefined;
-      if (!refusal?.isAboutMessage) {
+      const refusal = error instanceof Rejection ? error : undefined;
+      if (!refusal || !contentStatuses.includes(refusal.status)) {
         const delay = backoff(++this.outages, firstDelayMs, longestDelayMs.destination);
-        this.notBefore =
-          Date.now() + Math.max(delay, Math.min(refusal?.retryAfterMs ?? 0, longestDelayMs.asked));
+        this.notBefore = Date.now() + Math.max(delay, refusal?.retryAfterMs ?? 0);
         return false;
       }
       if (Date.now() - Date.parse(notice.time) < giveUpAfterMs) return false;

@@ -1,23 +1,25 @@
 import { Minimatch } from 'minimatch';
-import { readSecretFile } from '../git/access.js';
-import { isHttpUrl } from '../git/http-request.js';
+import type { Environment } from '../system/child.js';
 import { Failure } from '../system/failure.js';
+import { isHttpUrl, sendRequest } from '../system/http-client.js';
+import { Rejection } from '../system/rejection.js';
+import { readSecretFile } from '../system/secret.js';
 import type { Entry } from './config.js';
 import type { Destination, News } from './destination.js';
 import { type Message, type Request, commitStatusRequest, slackRequest, webhookRequest } from './messages.js';
-import { post } from './post.js';
 
 interface Surroundings {
   cluster: string;
   /** With `{namespace}` for the namespace. */
   link: string | undefined;
   pathOf: (file: string) => string;
+  env: Environment;
 }
 
 /** A destination of the admin's file. It reads its secrets for each delivery, so they can be rotated. */
 export async function httpDestination(
   entry: Entry,
-  { cluster, link, pathOf }: Surroundings,
+  { cluster, link, pathOf, env }: Surroundings,
 ): Promise<Destination> {
   const { name } = entry;
   const read = async (field: string, file: string): Promise<string> => {
@@ -49,7 +51,18 @@ export async function httpDestination(
       const { url, secret } = await credentials();
       const message = { news, namespace, cluster, link: link?.replaceAll('{namespace}', namespace) };
       const { path = '', headers, body } = requestOf(entry, message, secret);
-      await post(url + path, headers, body, signal);
+      // A redirect would take the credentials elsewhere, and a reply that echoes them must not be quoted.
+      const reply = await sendRequest({
+        method: 'POST',
+        url: url + path,
+        headers,
+        json: body,
+        readLimit: 0,
+        env,
+        signal,
+      });
+      if (reply.status >= 300)
+        throw new Rejection(`${new URL(url).origin} answered HTTP ${reply.status}`, reply);
     },
   };
 }

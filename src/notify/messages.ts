@@ -1,4 +1,5 @@
 import { createHmac } from 'node:crypto';
+import { escapeForSlack } from '../system/slack.js';
 import { oneLine, truncate } from '../system/text.js';
 import { shortHash } from '../waybill/results.js';
 import type { News } from './destination.js';
@@ -44,8 +45,7 @@ export function slackRequest(message: Message): Request {
   const { news, link } = message;
   const { commit } = news;
   // A tenant's words must not become mentions or links. Slack needs the entities; its imitators, the code span.
-  const quote = (text: string): string =>
-    `\`${oneLine(text).replaceAll('`', "'").replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;')}\``;
+  const quote = (text: string): string => `\`${escapeForSlack(oneLine(text)).replaceAll('`', "'")}\``;
   const lines = [
     `*${headlines[news.event] ?? 'Notice'}* in ${quote(placeOf(message))}`,
     commit && quote(`${shortHash(commit.hash)} ${commit.subject} (${commit.author})`),

@@ -1,8 +1,9 @@
 import { type ObjectCannedACL, PutObjectCommand, S3Client, S3ServiceException } from '@aws-sdk/client-s3';
 import { mapLimited } from '../system/concurrency.js';
+import { Rejection } from '../system/rejection.js';
 import { abortable } from '../system/time.js';
 import { shortHash } from '../waybill/results.js';
-import { type Destination, Refusal, s3Name } from './destination.js';
+import { type Destination, s3Name } from './destination.js';
 
 export interface S3Options {
   cluster: string;
@@ -52,7 +53,7 @@ export function s3Markers({ cluster, bucket, region, endpoint, acl }: S3Options)
     async send(namespace, { deployments = [], commit, time }, signal) {
       const version = shortHash(commit?.hash ?? '');
       if (![version, ...deployments].every((part) => keyPart.test(part)))
-        throw new Refusal(400, 'the status names no valid commit or Deployment');
+        throw new Rejection('the status names no valid commit or Deployment', { status: 400 });
       await mapLimited(deployments, 8, (name) =>
         put(`${cluster}/${namespace}/${name}/${version}`, time.replace(/Z$/, ''), signal),
       );

@@ -21,7 +21,7 @@ export function gitSetupOf(
   metrics: SyncMetrics | undefined,
   log: SyncLog,
 ): { setup: GitSetup; refreshCredentials: (signal: AbortSignal) => Promise<void> } {
-  const credentials = credentialsFrom(git.logins, metrics);
+  const credentials = credentialsFrom(git.logins, env, metrics);
   let latest: Credential[] = [];
   const trace: GitSetup['trace'] = (args, cwd) => {
     log.info(5, 'running command', { cwd, cmd: [git.program, ...args].join(' ') });

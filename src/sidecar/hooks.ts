@@ -1,8 +1,8 @@
 import type { Observer } from '../git/github-app.js';
-import { sendRequest } from '../git/http-request.js';
 import { type GitSetup, withGitEnvironment } from '../git/program.js';
-import { runChild } from '../system/child.js';
+import { type Environment, runChild } from '../system/child.js';
 import { Failure } from '../system/failure.js';
+import { sendRequest } from '../system/http-client.js';
 import { oneLine, truncate } from '../system/text.js';
 import { pause, withDeadline } from '../system/time.js';
 import type { Layout } from './layout.js';
@@ -28,10 +28,10 @@ export function execDelivery({ command }: ExecHookOptions, layout: Layout, setup
     });
 }
 
-export function webhookDelivery({ url, method, status: wanted }: WebhookOptions): Delivery {
+export function webhookDelivery({ url, method, status: wanted }: WebhookOptions, env: Environment): Delivery {
   return async (hash, signal) => {
     const headers = { 'Gitsync-Hash': hash };
-    const { status } = await sendRequest({ method, url, headers, followRedirects: true, signal });
+    const { status } = await sendRequest({ method, url, headers, followRedirects: true, env, signal });
     if (wanted !== undefined && status !== wanted) {
       throw new Failure('HookFailed', `the webhook answered with status ${status}, not ${wanted}`);
     }

@@ -1,6 +1,6 @@
-import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { Failure, messageOf } from '../system/failure.js';
+import { messageOf } from '../system/failure.js';
+import { listening } from '../system/listening.js';
 import type { SyncMetrics } from './metrics.js';
 import type { SyncOptions } from './options.js';
 
@@ -30,9 +30,5 @@ export async function serve(
         response.writeHead(status, { 'Content-Type': type, 'X-Content-Type-Options': 'nosniff' }).end(text),
       );
   });
-  try {
-    await once(server.listen(port, host), 'listening');
-  } catch (error) {
-    throw new Failure('CannotListen', `cannot listen on --http-bind: ${messageOf(error)}`);
-  }
+  await listening(server.listen(port, host), '--http-bind');
 }

@@ -73,7 +73,7 @@ async function assemble(
   const prePublishHook = before && hook('pre-publish-exechook', before, execDelivery(before, layout, setup));
   const hooks = [
     execHook && hook('exechook', execHook, execDelivery(execHook, layout, setup)),
-    webhook && hook('webhook', webhook, webhookDelivery(webhook)),
+    webhook && hook('webhook', webhook, webhookDelivery(webhook, options.env)),
   ].filter((entry) => entry !== undefined);
 
   const shared = { options, layout, metrics, log };

@@ -1,8 +1,8 @@
-import { once } from 'node:events';
 import { STATUS_CODES } from 'node:http';
 import express, { type ErrorRequestHandler, type Express } from 'express';
 import helmet from 'helmet';
-import { Failure, messageOf } from '../system/failure.js';
+import { messageOf } from '../system/failure.js';
+import { listening } from '../system/listening.js';
 import { packagePath } from '../system/package.js';
 import { Access } from './access.js';
 import { apiRoutes } from './api.js';
@@ -52,9 +52,7 @@ export async function startWeb(site: Site, options: WebOptions): Promise<() => v
   const login = options.oidc && new (await import('./login/login.js')).Login(options.oidc, site.log);
   const app = createApp(site, options, login);
   const server = options.address ? app.listen(options.port, options.address) : app.listen(options.port);
-  await once(server, 'listening').catch((error: unknown) => {
-    throw new Failure('CannotListen', `cannot listen on port ${options.port}: ${messageOf(error)}`);
-  });
+  await listening(server, `port ${options.port}`);
   return () => {
     server.close();
     server.closeAllConnections();

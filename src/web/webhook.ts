@@ -1,5 +1,6 @@
-import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
+import { createHmac } from 'node:crypto';
 import { type Request, Router } from 'express';
+import { isSameSecret } from '../system/secret.js';
 
 const bodyLimit = 25 * 2 ** 20; // GitHub's own cap.
 
@@ -25,9 +26,9 @@ export function webhookRoutes(readSecret: () => Promise<string>, onPush: () => v
     if (signature === undefined) return answer(413, `the body is larger than ${bodyLimit / 2 ** 20} MiB`);
 
     const signed = signatureHeaders.some((name) =>
-      isSame(request.get(name)?.replace(/^sha256=/, ''), signature),
+      isSameSecret(request.get(name)?.replace(/^sha256=/, ''), signature),
     );
-    if (!signed && !isSame(request.get('x-gitlab-token'), secret))
+    if (!signed && !isSameSecret(request.get('x-gitlab-token'), secret))
       return answer(401, 'the signature or token does not match the secret');
     const event = eventHeaders.map((name) => request.get(name)).find(Boolean);
     if (event !== undefined && !pushEvents.test(event)) return answer(200, 'Not a push; ignored');
@@ -45,10 +46,4 @@ async function sign(request: Request, secret: string): Promise<string | undefine
     hmac.update(chunk);
   }
   return hmac.digest('hex');
-}
-
-/** Comparing hashes takes the same time whatever the lengths are. */
-function isSame(given: string | undefined, expected: string): boolean {
-  const hash = (text: string): Buffer => createHash('sha256').update(text).digest();
-  return given !== undefined && timingSafeEqual(hash(given), hash(expected));
 }

@@ -141,6 +141,14 @@ describe.skipIf(!registryProgram)("following an app's branch, with docker-regist
     expect(await server.reconcile()).toMatchObject([
       { action: 'failed', message: expect.stringContaining('web.yaml is not a file') },
     ]);
+
+    await shop.annotate('loud', {
+      deployment_path: '<!channel>',
+      notifications_secret_name: 'chat',
+      notifications_secret_namespace: namespace,
+    });
+    await eventually(async () => (await server.reconcile()).length === 2);
+    expect(chat.requests.at(-1)!.body.text).toMatch('/loud: &lt;!channel&gt; is not a file');
   });
 
   it('proposes a version once, by its timer alone, for a Deployment that comes later', async () => {

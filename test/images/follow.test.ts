@@ -96,7 +96,7 @@ describe('asking a registry', () => {
     );
     const ask = (tag: number, login = 'Basic good') =>
       hasImage(
-        { registry: registry.url, login },
+        { registry: registry.url, login, env: {} },
         parsePushed(`${registry.host}/a/b:${tag}`),
         new AbortController().signal,
       );

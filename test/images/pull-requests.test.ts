@@ -153,3 +153,17 @@ it('makes no second branch or pull request when the reply to the first is lost',
   ]);
   expect(server.output()).not.toContain('s3cret');
 });
+
+it('stays away for as long as a rate limit asks', async () => {
+  const reset = Math.floor(Date.now() / 1000) + 1800;
+  const headers = { 'x-ratelimit-remaining': '0', 'x-ratelimit-reset': String(reset) };
+  const forge = await startStub(() => [403, { message: 'API rate limit exceeded' }, headers]);
+  const repo = manifests(undefined, `${tempFolder()}/team/repo`);
+  const pipeline = { ...repo.pipeline, dest_branch: 'kobold', post_hook: gitHub.hook, api_url: forge.url };
+  const server = await startServer(writeConfig({ pipeline: [pipeline] }), {}, { GITHUB_TOKEN: 's3cret' });
+  await server.post('/events/ci', `${app}:1.1.0`);
+
+  const [run] = await server.runs(1, 'failure');
+  expect(run.error).toBe('GitHub answered 403: API rate limit exceeded');
+  expect(Date.parse(`${run.retry_at}Z`)).toBeGreaterThanOrEqual(reset * 1000);
+});

@@ -23,7 +23,7 @@ const news = {
 
 function read(content, folder = tempFolder('notify')) {
   writeFiles(folder, { 'notify.yaml': content, token: 't0ken\r\n', empty: '\n' });
-  return readDestinations(`${folder}/notify.yaml`, 'prod');
+  return readDestinations(`${folder}/notify.yaml`, 'prod', {});
 }
 const fileOf = (...entries) => ({
   link: 'https://applier.invalid/#{namespace}',

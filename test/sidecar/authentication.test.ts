@@ -118,6 +118,8 @@ describe('a GitHub App', () => {
     const sidecar = await site.serve(flags, { GITSYNC_GITHUB_APP_PRIVATE_KEY: api.key });
     await sidecar.logged('update not required');
     expect(api.claims).toEqual([{ iss: '12', iat: expect.any(Number), exp: api.claims[0].iat + 600 }]);
+    // GitHub would refuse a later one from a clock that is a minute ahead of its own.
+    expect(api.claims[0].exp).toBeLessThanOrEqual(Date.now() / 1000 + 540);
     expect(await sidecar.metrics()).toContain(
       'git_sync_refresh_github_app_token_count{status="success"} 1\n',
     );

@@ -32,7 +32,7 @@ const gitConfigAdd: SyncFlag<string> = {
 };
 
 /** git-sync's flags. The variable of each is `GITSYNC_` and its name in upper snake case, unless it says. */
-export const syncFlags = {
+const syncFlags = {
   repo: old(text('URL or path of the repository. Required')),
   root: old(text('Folder to work in, which may be wiped. Required')),
   ref: text('Branch, tag or full commit hash', 'HEAD'),

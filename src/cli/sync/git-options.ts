@@ -1,12 +1,12 @@
 import type { Credential, GitConfig } from '../../git/access.js';
 import { lastOfEachKey, parseConfigList } from '../../git/config-list.js';
 import { gitHubAppProblem, usesGitHubApp } from '../../git/github-app.js';
-import { isHttpUrl } from '../../git/http-request.js';
 import { type Login, loginProblem } from '../../git/logins.js';
 import { splitCredential } from '../../git/url.js';
 import type { SyncOptions } from '../../sidecar/options.js';
 import type { Environment } from '../../system/child.js';
 import { messageOf } from '../../system/failure.js';
+import { isHttpUrl } from '../../system/http-client.js';
 import { gitHubAppOf } from '../git-flags.js';
 import { refuse } from './checks.js';
 import type { SyncValues } from './flags.js';

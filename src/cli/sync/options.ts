@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
 import { resolve } from 'node:path';
-import { isHttpUrl } from '../../git/http-request.js';
 import { isLocalRemote, splitCredential } from '../../git/url.js';
 import {
   type ExecHookOptions,
@@ -13,6 +12,7 @@ import {
   submoduleModes,
 } from '../../sidecar/options.js';
 import type { Environment } from '../../system/child.js';
+import { isHttpUrl } from '../../system/http-client.js';
 import { atLeast, oneOf, refuse } from './checks.js';
 import type { SyncValues } from './flags.js';
 import { gitOptionsOf } from './git-options.js';

@@ -1,5 +1,7 @@
-import { sendRequest } from '../../git/http-request.js';
+import type { Environment } from '../../system/child.js';
 import { Failure } from '../../system/failure.js';
+import { sendRequest } from '../../system/http-client.js';
+import { parseJson } from '../../system/json-stream.js';
 import { valueAt } from '../../system/record.js';
 import { withDeadline } from '../../system/time.js';
 import { answerSchema } from '../../waybill/status.js';
@@ -8,16 +10,16 @@ import type { Asker, Subject } from './asker.js';
 const requestTimeoutMs = 30_000;
 
 /** Asks the operator's API, which needs no credentials for this. */
-export function askOperator(base: string, { namespace, hash }: Subject): Asker {
+export function askOperator(base: string, env: Environment, { namespace, hash }: Subject): Asker {
   const url = new URL(base);
   url.pathname = `${url.pathname.replace(/\/+$/, '')}/api/v1/namespaces/${namespace}/commits/${hash}`;
   return {
     async ask(parent) {
       const { status, body } = await withDeadline(
         { ms: requestTimeoutMs, what: url.origin, parent },
-        (signal) => sendRequest({ method: 'GET', url: url.href, followRedirects: true, signal }),
+        (signal) => sendRequest({ method: 'GET', url: url.href, followRedirects: true, env, signal }),
       );
-      const reply = parseJson(body);
+      const reply = parseJson(body.toString());
       const answer = answerSchema.safeParse(reply).data;
       if (status === 200 && answer) return answer;
       if (status >= 500 || status === 429)
@@ -30,12 +32,4 @@ export function askOperator(base: string, { namespace, hash }: Subject): Asker {
       );
     },
   };
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }

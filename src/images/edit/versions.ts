@@ -2,7 +2,7 @@ import semver, { type SemVer } from 'semver';
 import { Failure } from '../../system/failure.js';
 
 /** The version that a tag names: an optional `v`, one to three numbers, and an optional pre-release. */
-export function versionOf(tag: string | undefined): SemVer | undefined {
+function versionOf(tag: string | undefined): SemVer | undefined {
   const [, major, minor = 0, patch = 0, pre = ''] =
     /^v?(\d+)(?:\.(\d+))?(?:\.(\d+))?(-[\da-zA-Z.-]+)?$/.exec(tag ?? '') ?? [];
   return (major && semver.parse(`${major}.${minor}.${patch}${pre}`, { loose: true })) || undefined;

@@ -1,3 +1,4 @@
+import type { Environment } from '../../system/child.js';
 import { valueAt } from '../../system/record.js';
 import { remoteParts } from '../config/location.js';
 import { gitHubHeaders, ownerAndName } from '../hooks/forges.js';
@@ -9,13 +10,13 @@ export function isOnGitHub(repository: string, api: string): boolean {
 
 /** Why GitHub Actions will not bring a commit's image; undefined while it still may. */
 export async function buildProblem(
-  { api, token }: { api: string; token: string },
+  { api, token, env }: { api: string; token: string; env: Environment },
   repository: string,
   commit: string,
   signal: AbortSignal,
 ): Promise<string | undefined> {
   const url = `${api}/repos/${ownerAndName(repository)}/actions/runs?head_sha=${commit}&per_page=100`;
-  const reply = await request(url, { what: 'GitHub', headers: gitHubHeaders(token), signal });
+  const reply = await request(url, { what: 'GitHub', headers: gitHubHeaders(token), env, signal });
   const runs = valueAt(reply.json, 'workflow_runs');
   if (!Array.isArray(runs)) throw refusal('GitHub', reply);
   // A push is seen a moment before its runs exist.

@@ -1,4 +1,5 @@
 import { type KubeClient, hasStatus } from '../../kube/client.js';
+import type { Environment } from '../../system/child.js';
 import { updateDeployment } from '../edit/deployment-image.js';
 import { YamlSource } from '../edit/yaml-source.js';
 import { type NewTask, type Run, isFinished, keyOf, newTask } from '../queue/records.js';
@@ -23,6 +24,7 @@ export interface CheckParts {
   client: KubeClient;
   store: Store;
   gitHubApi: string;
+  env: Environment;
   signal: AbortSignal;
 }
 
@@ -42,9 +44,8 @@ export async function check(follow: Follow, heads: Heads, parts: CheckParts): Pr
   const stored = `${image.name}:${to}`;
   const underWay = progressOf(follow, stored, to, parts.store);
   if (underWay) return { ...underWay, ...versions };
-  if (
-    !(await hasImage({ registry: follow.registry, login: await login(follow, parts) }, image, parts.signal))
-  ) {
+  const registry = { registry: follow.registry, login: await login(follow, parts), env: parts.env };
+  if (!(await hasImage(registry, image, parts.signal))) {
     const problem = await whyAbsent(follow, commit, parts);
     const message = `the registry has no image ${image.text}${problem ? `: ${problem}` : ' yet'}`;
     return { action: problem ? 'failed' : 'waiting', message, ...versions };
@@ -101,8 +102,8 @@ async function login(follow: Follow, { client, signal }: CheckParts): Promise<st
 }
 
 async function whyAbsent(follow: Follow, commit: string, parts: CheckParts): Promise<string | undefined> {
-  const { client, gitHubApi: api, signal } = parts;
+  const { client, gitHubApi: api, env, signal } = parts;
   if (!follow.gitHubSecret || !isOnGitHub(follow.appRepository, api)) return undefined;
   const token = await readSecret(client, follow.gitHubSecret, 'github-token', signal);
-  return buildProblem({ api, token }, follow.appRepository, commit, signal);
+  return buildProblem({ api, token, env }, follow.appRepository, commit, signal);
 }

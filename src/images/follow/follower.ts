@@ -3,6 +3,7 @@ import { type KubeObject, resourcePath } from '../../kube/objects.js';
 import { Turns, mapLimited } from '../../system/concurrency.js';
 import { messageOf } from '../../system/failure.js';
 import type { Log } from '../../system/log.js';
+import { escapeForSlack } from '../../system/slack.js';
 import { pause } from '../../system/time.js';
 import type { FollowRule } from '../config/config.js';
 import type { Queue } from '../queue/queue.js';
@@ -129,7 +130,7 @@ export class Follower {
 
   /** Logs a finding that is news, and posts it to the Deployment's webhook. It never rejects. */
   private async tell(deployment: ObjectName, { action, message }: Finding): Promise<void> {
-    const { client, log, signal } = this.options;
+    const { client, env, log, signal } = this.options;
     const key = keyOf(deployment);
     if (signal.aborted || this.told.get(key) === message) return;
     this.told.set(key, message);
@@ -140,7 +141,7 @@ export class Follower {
       const url = await readSecret(client, secret, 'webhook-url', signal);
       const text = action === 'patched' ? message : `Deployment ${key}: ${message}`;
       const what = 'the notification webhook';
-      const reply = await request(url, { what, body: { text }, signal });
+      const reply = await request(url, { what, body: { text: escapeForSlack(text) }, env, signal });
       if (reply.status >= 300) throw refusal(what, reply);
     } catch (error) {
       log.warn({ deployment: key, error: messageOf(error) }, 'cannot notify');

@@ -1,4 +1,6 @@
+import type { Environment } from '../../system/child.js';
 import { Failure } from '../../system/failure.js';
+import { parseJson } from '../../system/json-stream.js';
 import { isRecord, valueAt } from '../../system/record.js';
 import type { Pushed } from '../reference.js';
 import { type Reply, basicAuthorization, refusal, request } from '../request.js';
@@ -13,12 +15,10 @@ const manifestTypes = [
 
 /** The Authorization header that a `.dockerconfigjson` holds for a registry, and never the one for another. */
 export function loginFor(registry: string, dockerConfig: string): string | undefined {
-  let auths: unknown;
-  try {
-    auths = valueAt(JSON.parse(dockerConfig), 'auths');
-  } catch {
+  const config = parseJson(dockerConfig);
+  if (config === undefined)
     throw new Failure('BadSecret', "the registry Secret's .dockerconfigjson is not JSON");
-  }
+  const auths = valueAt(config, 'auths');
   const hostOf = (address: string) => registryOrigin(address)?.replace(/^https?:/, '');
   const entry = Object.entries(isRecord(auths) ? auths : {}).find(
     ([key]) => hostOf(key) === hostOf(registry),
@@ -32,7 +32,7 @@ export function loginFor(registry: string, dockerConfig: string): string | undef
 
 /** Whether the registry has the image. Any answer but yes or no throws. */
 export async function hasImage(
-  { registry, login }: { registry: string; login: string | undefined },
+  { registry, login, env }: { registry: string; login: string | undefined; env: Environment },
   image: Pushed,
   signal: AbortSignal,
 ): Promise<boolean> {
@@ -40,17 +40,23 @@ export async function hasImage(
   const ask = (authorization: string | undefined): Promise<Reply> =>
     request(`${registry}/v2/${image.repository}/manifests/${image.tag}`, {
       what,
+      env,
       signal,
       method: 'HEAD',
       headers: { accept: manifestTypes, ...(authorization && { authorization }) },
       followRedirects: true,
     });
   let reply = await ask(login);
-  const challenge = reply.headers.get('www-authenticate') ?? '';
+  const challenge = reply.headers['www-authenticate'] ?? '';
   if (reply.status === 401 && /^bearer /i.test(challenge)) {
     const service = `the token service of ${what}`;
     const headers: Record<string, string> = login ? { authorization: login } : {};
-    const granted = await request(tokenUrl(challenge, registry, image), { what: service, signal, headers });
+    const granted = await request(tokenUrl(challenge, registry, image), {
+      what: service,
+      env,
+      signal,
+      headers,
+    });
     const token = valueAt(granted.json, 'token') ?? valueAt(granted.json, 'access_token');
     if (typeof token !== 'string') throw refusal(service, granted);
     reply = await ask(`Bearer ${token}`);

@@ -1,6 +1,6 @@
-import { isHttpUrl } from '../../git/http-request.js';
 import type { Environment } from '../../system/child.js';
 import { Failure } from '../../system/failure.js';
+import { isHttpUrl } from '../../system/http-client.js';
 import { valueAt } from '../../system/record.js';
 import { truncate } from '../../system/text.js';
 import { remoteParts } from '../config/location.js';

@@ -26,7 +26,7 @@ export function pullRequestHook(forgeOf: (setting: HookSetting) => Forge): HookF
       return typeof link === 'string' ? link : 'the pull request is open';
     };
     return async (push, signal) => {
-      const call = { what: forge.name, headers: forge.headers, signal };
+      const call = { what: forge.name, headers: forge.headers, env: setting.env, signal };
       const search = await request(forge.searchUrl(push), call);
       if (search.status !== 200 && search.status !== 404) throw refusal(forge.name, search);
       const existing = search.status === 200 ? forge.found(search.json) : undefined;

@@ -1,9 +1,8 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
 import { finished } from 'node:stream/promises';
 import { type Request, Router } from 'express';
-import { readSecretFile } from '../../git/access.js';
 import { Failure, messageOf } from '../../system/failure.js';
 import type { Log } from '../../system/log.js';
+import { isSameSecret, readSecretFile } from '../../system/secret.js';
 import type { Channel } from '../config/config.js';
 import { decodeMessage } from '../decoders.js';
 import type { Metrics } from '../metrics.js';
@@ -61,10 +60,9 @@ async function authenticate({ name, token, tokenFile }: Channel, request: Reques
   const wanted = tokenFile ? await readSecretFile(tokenFile, `the token of the channel ${name}`) : token;
   if (wanted === undefined) return;
   if (wanted === '') throw new Failure('BadCredential', `the token file of the channel ${name} is empty`);
-  const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
   const header = request.headers.authorization;
   const offers = [header, header?.replace(/^bearer +/i, ''), request.query.token];
-  if (!offers.some((offer) => typeof offer === 'string' && timingSafeEqual(digest(offer), digest(wanted)))) {
+  if (!offers.some((offer) => isSameSecret(offer, wanted))) {
     throw new HttpError(401, "the channel's token is missing or wrong");
   }
 }

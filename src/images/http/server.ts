@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { type Server, createServer } from 'node:http';
 import express, { type ErrorRequestHandler, type Router } from 'express';
-import { Failure, messageOf } from '../../system/failure.js';
+import { messageOf } from '../../system/failure.js';
+import { listening } from '../../system/listening.js';
 import type { Log } from '../../system/log.js';
 import { valueAt } from '../../system/record.js';
 
@@ -27,12 +28,7 @@ function statusOf(error: unknown): number | undefined {
 }
 
 /** Serves routes under a prefix. Every error is answered as JSON. */
-export async function listen(
-  { host, port }: Address,
-  prefix: string,
-  routes: Router,
-  log: Log,
-): Promise<Server> {
+export function listen({ host, port }: Address, prefix: string, routes: Router, log: Log): Promise<Server> {
   const answerError: ErrorRequestHandler = (error: unknown, _request, response, next) => {
     const code = statusOf(error);
     if (code === undefined) log.error({ error: messageOf(error) }, 'a request failed');
@@ -54,10 +50,7 @@ export async function listen(
     })
     .use(answerError);
   const server = createServer({ requestTimeout: 60_000 }, app).listen(port, host);
-  await once(server, 'listening').catch((error: unknown) => {
-    throw new Failure('CannotListen', `cannot listen on ${host ?? ''}:${port}: ${messageOf(error)}`);
-  });
-  return server;
+  return listening(server, `${host ?? ''}:${port}`);
 }
 
 /** Stops listening, and gives requests under way a moment to be answered. */

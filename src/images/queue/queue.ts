@@ -1,6 +1,7 @@
 import { messageOf } from '../../system/failure.js';
 import { Listeners } from '../../system/listeners.js';
 import type { Log } from '../../system/log.js';
+import { Rejection } from '../../system/rejection.js';
 import { backoff, longestTimer, pause } from '../../system/time.js';
 import { type NewTask, type Run, byLane, isFinished, laneOf, newRun } from './records.js';
 import type { Store } from './store.js';
@@ -131,7 +132,8 @@ export class Queue {
       run.status = 'success';
       run.error = null;
     } catch (error) {
-      const next = Date.now() + backoff(run.attempts, 1000, 300_000);
+      const askedMs = error instanceof Rejection ? error.retryAfterMs : 0;
+      const next = Date.now() + Math.max(backoff(run.attempts, 1000, 300_000), askedMs);
       // Being stopped is no reason to give up.
       const again = next <= Date.parse(run.started) + retryForMs || this.options.signal.aborted;
       run.status = 'failure';

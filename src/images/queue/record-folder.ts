@@ -2,6 +2,7 @@ import { mkdir, open, readFile, readdir, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { z } from 'zod';
 import { Failure } from '../../system/failure.js';
+import { parseJson } from '../../system/json-stream.js';
 import type { Log } from '../../system/log.js';
 import { valueAt } from '../../system/record.js';
 import { format } from './records.js';
@@ -32,12 +33,7 @@ export class RecordFolder<T extends object> {
   }
 
   private parse(text: string, file: string): T | undefined {
-    let json: unknown;
-    try {
-      json = JSON.parse(text);
-    } catch {
-      return undefined;
-    }
+    const json = parseJson(text);
     const found = valueAt(json, 'format');
     if (typeof found === 'number' && found > format) {
       throw new Failure(
