@@ -7,6 +7,7 @@ import type { Answer } from '../waybill/status.js';
 import { type Command, stopSignal } from './command.js';
 import { type Flag, duration, text } from './flag-types.js';
 import { parseArguments } from './flags.js';
+import { namespaceOperand } from './namespace-operand.js';
 import { kubeconfigFlag } from './source-flags.js';
 import { urlFlag } from './url-flag.js';
 import { askCluster } from './wait/ask-cluster.js';
@@ -39,9 +40,7 @@ Exits 0 once it is, and 1 with the cause if it fails or the time runs out.`,
 
 export const main: Command = async (args, env) => {
   const { flags, operands } = parseArguments(usage, args, env);
-  const [namespace = ''] = operands;
-  if (!/^[a-z\d]([a-z\d-]{0,61}[a-z\d])?$/.test(namespace))
-    throw new Failure('BadUsage', `${JSON.stringify(namespace)} is not the name of a namespace`);
+  const namespace = namespaceOperand(operands);
   const subject = { namespace, hash: flags.commit, timeoutMs: flags.timeout };
   const asker = flags.url
     ? askOperator(flags.url, env, subject)

@@ -9,6 +9,7 @@ vi.stubEnv('AWS_PROFILE', undefined);
 vi.stubEnv('AWS_ACCESS_KEY_ID', 'key');
 vi.stubEnv('AWS_SECRET_ACCESS_KEY', 'secret');
 vi.stubEnv('AWS_EC2_METADATA_DISABLED', 'true');
+vi.stubEnv('AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED', 'true');
 
 const marker = { time: '2030-01-01T00:00:00Z', commit: { hash: 'a'.repeat(40) }, deployments: ['web'] };
 
