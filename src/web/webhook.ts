@@ -16,9 +16,8 @@ const pushEvents =
  */
 export function webhookRoutes(readSecret: () => Promise<string>, onPush: () => void): Router {
   return Router().post('/api/v1/webhook', async (request, response) => {
-    const answer = (status: number, message: string): void => {
+    const answer = (status: number, message: string): unknown =>
       response.status(status).json({ result: status < 300 ? 'success' : 'error', message });
-    };
     const secret = await readSecret();
     if (secret === '') return answer(404, 'webhooks are off: set -webhook-secret or -webhook-secret-file');
     const signature =
@@ -33,7 +32,7 @@ export function webhookRoutes(readSecret: () => Promise<string>, onPush: () => v
     const event = eventHeaders.map((name) => request.get(name)).find(Boolean);
     if (event !== undefined && !pushEvents.test(event)) return answer(200, 'Not a push; ignored');
     onPush();
-    answer(202, 'Fetch queued');
+    return answer(202, 'Fetch queued');
   });
 }
 
