@@ -320,6 +320,9 @@ spec:
                       note:
                         description: Why it was kept, held or filtered.
                         type: string
+                      sensitive:
+                        description: It is a Secret, or holds text that was decrypted.
+                        type: boolean
                       drifted:
                         description: It had been edited or deleted by hand.
                         type: boolean

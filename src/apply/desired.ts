@@ -34,6 +34,8 @@ export interface LeftOut {
   ids: string[];
   /** Where the objects could not be read: the lower-case kinds that it may hold, or `*` for any. */
   kinds?: string[];
+  /** It came out of kustomize, so the live object may still name what an older build generated. */
+  built?: boolean;
 }
 
 /** What a folder holds, without the text. It has no secret in it, so it may be kept between runs. */
@@ -63,4 +65,14 @@ export function textOf(rendering: Rendering, document: Document): string {
   const text = rendering.texts.get(document.digest);
   if (text === undefined) throw new Error(`${locationOf(document)} rendered differently the second time`);
   return text;
+}
+
+/** A ConfigMap or Secret whose name ends as kustomize's generators end theirs. */
+export function isGenerated(id: string): boolean {
+  return /^(configmap|secret)\/.*-[\dbcdfghkmt]{10}$/.test(id);
+}
+
+/** The ids of all that the folder holds, applied or left out. */
+export function idsInGit({ documents, leftOut }: Outline): string[] {
+  return [...objectsOf(documents).map(({ id }) => id), ...leftOut.flatMap(({ ids }) => ids)];
 }

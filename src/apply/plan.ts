@@ -1,5 +1,5 @@
 import { kindIdOf } from '../kube/objects.js';
-import { type Document, type Outline, objectsOf } from './desired.js';
+import { type Document, type Outline, idsInGit, isGenerated, objectsOf } from './desired.js';
 import { type LiveObject, pruneAnnotation } from './live.js';
 
 // The decisions of a run. Nothing here does I/O.
@@ -81,10 +81,7 @@ export function planPrune({ outline, live, allowlist, shields }: PruneInput): Pr
   // With nothing to apply, the folder says nothing about what should be there.
   if (outline.documents.length === 0) return plan;
 
-  const inGit = new Set([
-    ...objectsOf(outline.documents).map(({ id }) => id),
-    ...outline.leftOut.flatMap(({ ids }) => ids),
-  ]);
+  const inGit = new Set(idsInGit(outline));
   // One stored object can be served as two kinds.
   const inGitUids = new Set([...inGit].map((id) => live.get(id)?.uid));
   for (const object of live.values()) {
@@ -100,6 +97,8 @@ export function planPrune({ outline, live, allowlist, shields }: PruneInput): Pr
 function ownShield(object: LiveObject, { leftOut }: Outline): Shield | undefined {
   if (object.controller) return { note: `it is controlled by ${object.controller}` };
   if (object.pruneDisabled) return { note: `it is annotated ${pruneAnnotation}: disabled` };
+  if (isGenerated(object.id) && leftOut.some(({ built }) => built))
+    return { note: 'an object that is left out may still use it' };
   const unread = leftOut.find(({ kinds }) =>
     kinds?.some((kind) => ['*', object.resource.kind.toLowerCase()].includes(kind)),
   );

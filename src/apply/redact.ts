@@ -15,7 +15,8 @@ export function dropDumps(message: string): string {
   return message
     .replace(quotedPatch, '')
     .replace(quotedString, (quoted) => (/map\[|\{\\+"/.test(quoted) ? '"…"' : quoted))
-    .replace(/&?\{".*\}/g, '{…}');
+    .replace(/&?\{".*\}/g, '{…}')
+    .replace(/\bmap\[[\w$./-]+:.*\]/g, 'map[…]');
 }
 
 /** Masks known secret values, as they are and in the spellings that tools give them. */

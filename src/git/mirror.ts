@@ -1,3 +1,4 @@
+import { existsSync, statSync } from 'node:fs';
 import { mkdir, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Failure, messageOf, reasonOf } from '../system/failure.js';
@@ -59,8 +60,14 @@ export class Mirror {
   private readonly closing = new AbortController();
 
   constructor(private readonly options: MirrorOptions) {
-    const { revision, branch = 'master' } = options;
-    if (revision === 'HEAD') this.revision = `refs/heads/${branch}`;
+    const {
+      revision,
+      branch = 'master',
+      remote: { url },
+    } = options;
+    // A sidecar publishes a linked worktree, whose branches may be older than what it has checked out.
+    const isWorktree = existsSync(join(url, '.git')) && statSync(join(url, '.git')).isFile();
+    if (revision === 'HEAD') this.revision = isWorktree && !options.branch ? 'HEAD' : `refs/heads/${branch}`;
     else this.revision = /^([\da-f]{4,40}|refs\/.*)$/i.test(revision) ? revision : `refs/tags/${revision}`;
   }
 

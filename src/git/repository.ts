@@ -177,9 +177,12 @@ export class Repository {
       return join(superproject, path);
 
     const listing = await this.git((git) =>
-      git.run(['config', '--blob', `${commit.hash}:.gitmodules`, '-z', '--list']),
+      git.attempt(['config', '--blob', `${commit.hash}:.gitmodules`, '-z', '--list']),
     );
-    const settings = listing.split('\0').map((setting) => setting.split('\n'));
+    const settings = listing.stdout
+      .toString()
+      .split('\0')
+      .map((setting) => setting.split('\n'));
     const [pathKey] = settings.find(([key, value]) => key?.endsWith('.path') && value === path) ?? [];
     const [, written] = settings.find(([key]) => key === pathKey?.replace(/path$/, 'url')) ?? [];
     if (!written) throw new Failure('GitFailed', '.gitmodules gives no URL for it');

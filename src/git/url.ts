@@ -24,9 +24,14 @@ function percentDecode(text: string): string {
   }
 }
 
-/** Masks the user and password of every HTTP(S) URL in a text, and the password of any other URL. */
+/** Masks what may be a login in every URL of a text: for HTTP(S) the user, password and query, else the password. */
 export function hideUrlCredentials(text: string): string {
-  return text.replace(/(https?:\/\/)[^/\s]*@/gi, '$1***@').replace(/(:\/\/[^/\s:@]*:)[^/\s]*@/g, '$1***@');
+  const hideQuery = (url: string): string =>
+    url.replace(/([?&](?!ref=|version=|timeout=|submodules=)[\w.-]+=)[^&]*/g, '$1***');
+  return text
+    .replace(/(https?:\/\/)[^/\s]*@/gi, '$1***@')
+    .replace(/(:\/\/[^/\s:@]*:)[^/\s]*@/g, '$1***@')
+    .replace(/https?:\/?\/[^\s"']+/gi, hideQuery);
 }
 
 /** A submodule's URL, with `./` and `../` resolved against its superproject's as git does. */

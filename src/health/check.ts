@@ -13,6 +13,8 @@ export interface Watched {
   name: string;
   /** It deletes itself once it has finished. */
   expires?: boolean;
+  /** It holds text that was decrypted, which its controller may quote. */
+  sensitive?: boolean;
 }
 
 export interface Reader {
@@ -28,12 +30,20 @@ export type Unready = Readiness & { object: Watched };
 const readyOnceApplied =
   /^(configmap|secret|serviceaccount|waybill\.kube-applier\.io|\w+\.rbac\.authorization\.k8s\.io)$/;
 
+/** The start of a message that is ours or a reason code, and no free text. */
+const fixedWords = /^(\d+ of \d+ Pods are \w+|(?:[A-Z][a-z]+)+(?=: ))/;
+
 /** Reads the objects once, and gives those that are not ready, failures first. */
 export async function findUnready(reader: Reader, objects: readonly Watched[]): Promise<Unready[]> {
   const watched = objects.filter(({ id }) => !readyOnceApplied.test(kindIdOf(id)));
   const all = await mapLimited(watched, 8, async (object): Promise<Unready> => {
     try {
-      return { object, ...(await check(reader, object)) };
+      const { state, message } = await check(reader, object);
+      return {
+        object,
+        state,
+        message: object.sensitive ? (fixedWords.exec(message)?.[0] ?? 'it is not ready') : message,
+      };
     } catch (error) {
       reader.signal.throwIfAborted();
       return { object, state: 'InProgress', message: `it cannot be read: ${messageOf(error)}` };

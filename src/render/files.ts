@@ -10,6 +10,8 @@ export interface Found {
   /** With no symlink in it. */
   path: string;
   entry: Entry;
+  /** For a submodule that a walk could not enter: why. */
+  problem?: Failure;
 }
 
 export interface FilesOptions {
@@ -68,8 +70,9 @@ export class Files {
     this.options.budget.spend('files', entries.length, this.nameOf(folder));
     for (const [name, entry] of entries) {
       const path = childPath(folder, name);
-      if (isFolder(entry)) yield* this.walk(path);
-      else yield { path, entry };
+      const problem = entry.kind === 'submodule' ? await this.tryToList(path) : undefined;
+      if (isFolder(entry) && !problem) yield* this.walk(path);
+      else yield { path, entry, problem };
     }
   }
 
@@ -86,6 +89,16 @@ export class Files {
     if (decrypted && isEncrypted(bytes))
       throw new Failure('DecryptionFailed', `${this.nameOf(path)} is encrypted twice`);
     return { bytes, decrypted };
+  }
+
+  private async tryToList(folder: string): Promise<Failure | undefined> {
+    try {
+      await this.list(folder);
+      return undefined;
+    } catch (error) {
+      if (!(error instanceof Failure) || this.options.signal.aborted) throw error;
+      return error;
+    }
   }
 
   private async readLink(path: string, count: number, what: string): Promise<string[]> {

@@ -56,7 +56,7 @@ export function identify(manifest: Manifest, where: string): DesiredObject {
 }
 
 export function isSecret(manifest: Manifest): boolean {
-  return manifest.apiVersion === 'v1' && manifest.kind === 'Secret';
+  return manifest.apiVersion === 'v1' && String(manifest.kind).toLowerCase() === 'secret';
 }
 
 /** The server's own errors for these quote the whole Secret. */

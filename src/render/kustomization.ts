@@ -1,34 +1,52 @@
-import { isMap, parseDocument, visit } from 'yaml';
+import { dump } from 'js-yaml';
+import { type Document, isMap, parseDocument, visit } from 'yaml';
+import { Failure } from '../system/failure.js';
 import { isRecord } from '../system/record.js';
 import { invalid } from './identify.js';
+import type { RenderTools } from './job.js';
+import { askKubectl, commonMistake } from './parse.js';
+import { splitDocuments } from './split.js';
 
 export const kustomizationNames = ['kustomization.yaml', 'kustomization.yml', 'Kustomization'];
 
 /** The fields whose entries can name another kustomization. */
 const baseFields = ['resources', 'bases', 'components', 'generators', 'transformers', 'validators'];
 
+const patchFields = ['patches', 'patchesJson6902', 'patchesStrategicMerge'];
+/** Under these keys a URL is only a value. */
+const plainValues = /literals|annotations|labels/i;
+
+function parse(text: string): Document.Parsed {
+  return parseDocument(text, { merge: true, uniqueKeys: false, prettyErrors: false, logLevel: 'silent' });
+}
+
+/** kustomize's parser takes layouts that ours refuses. kubectl has the same one, and can put them in order. */
+export async function readKustomization(
+  written: string,
+  name: string,
+  tools: RenderTools,
+): Promise<Kustomization> {
+  const [error] = parse(written).errors;
+  if (!error) return new Kustomization(written, name);
+  const [piece = { text: '', line: 1 }] = splitDocuments(written, name);
+  const typed = `apiVersion: kustomize.config.k8s.io/v1beta1\nkind: Kustomization\n${piece.text}`;
+  const verdict = await askKubectl({ text: typed, line: piece.line - 2 }, name, tools);
+  if (verdict instanceof Failure) throw commonMistake(piece, name) ?? verdict;
+  return new Kustomization(dump(verdict[0], { lineWidth: -1 }), name, written);
+}
+
 /** What we need to know of a kustomization file. kustomize judges the rest. */
 export class Kustomization {
-  private readonly document;
+  private readonly document: Document.Parsed;
   private readonly fields: Record<string, unknown>;
 
+  /** `written` is the text with its comments, if `text` has lost them. */
   constructor(
     private readonly text: string,
     name: string,
+    private readonly written = text,
   ) {
-    this.document = parseDocument(text, {
-      version: '1.1',
-      uniqueKeys: false,
-      prettyErrors: false,
-      logLevel: 'silent',
-    });
-    const [error] = this.document.errors.filter(
-      ({ code }) => !['BAD_INDENT', 'MULTIPLE_DOCS'].includes(code),
-    );
-    const where = `${name}:${text.slice(0, error?.pos[0] ?? 0).split('\n').length}`;
-    // The parser's message may quote a secretGenerator's literal; its code cannot.
-    if (error)
-      throw invalid(where, `this is not valid YAML: ${error.code.toLowerCase().replaceAll('_', ' ')}`);
+    this.document = parse(text);
     let fields: unknown;
     try {
       fields = this.document.toJS({ maxAliasCount: 10_000 });
@@ -44,35 +62,46 @@ export class Kustomization {
     return entries.filter((entry): entry is string => typeof entry === 'string' && !entry.includes('\n'));
   }
 
-  /** Every string in it, for a search of what it reads in other ways. */
-  strings(): string[] {
-    const strings: string[] = [];
+  /** The URLs that kustomize would fetch, wherever a file is expected. */
+  urls(): string[] {
+    const urls: string[] = [];
     visit(this.document, {
+      Pair: (_, { key }) => (plainValues.test(String(key)) ? visit.SKIP : undefined),
       Scalar(_, { value }) {
-        if (typeof value === 'string') strings.push(value);
+        if (typeof value === 'string' && /^([\w.-]+=)?https?:\/\//i.test(value)) urls.push(value);
       },
     });
-    return strings;
+    return urls;
   }
 
-  /** What its secretGenerators are made from. */
-  secretSources(): { literals: string[]; files: string[] } {
-    const generators = listAt(this.fields, 'secretgenerator');
-    const valuesOf = (...fields: string[]): string[] =>
-      generators
-        .flatMap((generator) => fields.flatMap((field) => listAt(generator, field)))
-        .map((entry) => String(entry).replace(/^[^=]*=/, ''));
-    return { literals: valuesOf('literals'), files: valuesOf('files', 'envs', 'env') };
+  /** What goes into Secrets, through generators and patches: texts, and the paths of files. */
+  secretSources(): { texts: string[]; paths: string[] } {
+    const valuesIn = (maps: unknown[], ...fields: string[]): string[] =>
+      maps.flatMap((map) => fields.flatMap((field) => listAt(map, field))).map(String);
+    const unnamed = (entry: string): string => entry.replace(/^[^=]*=/, '');
+    const generators = listAt(this.fields, 'secretGenerator');
+    const files = valuesIn(generators, 'files', 'envs', 'env');
+    // A literal under the wrong key is a path that kustomize will quote.
+    const misplaced = files.filter((entry) => entry.includes('=') && !/\/|\.\w{1,4}$/.test(entry));
+    const patches = patchFields
+      .flatMap((field) => listAt(this.fields, field))
+      .filter((patch) => /kind\W+Secret\b/.test(JSON.stringify(patch)));
+    return {
+      texts: [
+        ...[...valuesIn(generators, 'literals'), ...misplaced].map(unnamed),
+        ...valuesIn(patches, 'patch'),
+        ...patches.filter((patch) => typeof patch === 'string'),
+      ],
+      paths: [...files.map(unnamed), ...valuesIn(patches, 'path')],
+    };
   }
 
   /** The key that a `# kube-applier: key_name` comment above a reference selects. */
   keyFor(reference: string): string | undefined {
-    const [start] = this.rangesOf(reference)[0] ?? [];
-    const above = this.text
-      .slice(0, start ?? 0)
-      .split('\n')
-      .at(-2);
-    return /^\s*#\s*kube-applier:\s*(key_[\w.-]+)/.exec(above ?? '')?.[1];
+    const comments = [
+      ...this.written.matchAll(/^ *#\s*kube-applier:\s*(key_[\w.-]+).*\n[-\s"']*([^\s"',]+)/gm),
+    ];
+    return comments.find(([, , below]) => below === reference)?.[1];
   }
 
   /** The text with references replaced, and otherwise as written. */

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { basename, delimiter, join } from 'node:path';
-import type { Outline } from '../apply/desired.js';
+import { type DesiredObject, type Document, type Outline, isGenerated } from '../apply/desired.js';
 import { Redactor, dropDumps } from '../apply/redact.js';
 import { childPath, isWithin } from '../git/tree.js';
 import { runChild } from '../system/child.js';
@@ -20,6 +20,13 @@ interface Built {
   warnings: string[];
 }
 
+interface Judged {
+  document: Document;
+  text: string;
+  /** Why a filter leaves it out. */
+  reason: string | undefined;
+}
+
 /** Builds the kustomization `name` in a folder. Its decrypted files exist only until this returns. */
 export function buildKustomization(
   job: Job,
@@ -33,24 +40,42 @@ export function buildKustomization(
     const { pieces, warnings } = await buildWithOrigins(join(directory, name), (): Promise<Built> =>
       build(job, workspace, directory, scratch),
     );
-    for (const value of workspace.secrets) job.reader.secrets.push(value);
+    for (const value of workspace.secrets.values) job.reader.secrets.push(value);
 
-    const outline: Outline = { documents: [], leftOut: [], warnings };
     const own = childPath(folder, name);
+    const judged: Judged[] = [];
     for (const { text, origin } of pieces) {
       const source = origin === undefined ? own : workspace.relabel(join(directory, origin));
       const document = await job.reader.read({ text, line: 1 }, { source }, false);
       if (!document) continue;
-      document.sensitive ||= workspace.decryptedValues.some(
-        (value) => value.length >= 4 && text.includes(value),
-      );
+      document.sensitive ||= workspace.secrets.isTainted(text);
       // What a base brings is filtered with the kustomization that asks for it.
-      const reason = job.filter(job.logicalPath(isWithin(source, folder) ? source : own));
-      if (reason) outline.leftOut.push({ source, reason, ids: document.objects.map(({ id }) => id) });
-      else outline.documents.push(document);
+      judged.push({
+        document,
+        text,
+        reason: job.filter(job.logicalPath(isWithin(source, folder) ? source : own)),
+      });
     }
-    return { ...outline, volatile: workspace.volatile };
+    return { ...sortOut(judged), warnings, volatile: workspace.volatile };
   });
+}
+
+/** A generated ConfigMap or Secret is applied whenever an object that names it is, whatever the filter says. */
+function sortOut(judged: Judged[]): Pick<Outline, 'documents' | 'leftOut'> {
+  const isUsed = ({ id, name }: DesiredObject): boolean =>
+    isGenerated(id) && judged.some(({ reason, text }) => !reason && text.includes(name));
+  const outline: Pick<Outline, 'documents' | 'leftOut'> = { documents: [], leftOut: [] };
+  for (const { document, reason } of judged) {
+    if (!reason || document.objects.some(isUsed)) outline.documents.push(document);
+    else
+      outline.leftOut.push({
+        source: document.source,
+        reason,
+        ids: document.objects.map(({ id }) => id),
+        built: true,
+      });
+  }
+  return outline;
 }
 
 /** kustomize tells where each object came from only in an annotation, which is asked for and then taken out. */
@@ -86,7 +111,7 @@ async function build(
   };
   const options = { env, cwd: scratch, signal: tools.signal, outputLimit: limits.totalBytes };
   const { code, stdout, stderr } = await runChild(program, [verb, directory], options);
-  const redactor = new Redactor(workspace.secrets);
+  const redactor = new Redactor(workspace.secrets.values);
   const clean = (text: string): string =>
     truncate(oneLine(redactor.strict(dropDumps(workspace.relabel(text)))), 4000);
   if (code !== 0) {

@@ -17,7 +17,10 @@ export async function readPlainFolder(job: Job, folder: string): Promise<Outline
   for await (const found of job.files.walk(folder)) {
     const { path } = found;
     const reason = job.filter(job.logicalPath(path));
-    if (!manifestName.test(path)) {
+    if (found.problem) {
+      if (!reason) throw found.problem;
+      outline.leftOut.push({ source: path, reason, ids: [], kinds: ['*'] });
+    } else if (!manifestName.test(path)) {
       const warning = reason ? undefined : await whyIgnored(job.files, found);
       if (warning) outline.warnings.push(`${path} is not applied: ${warning}`);
     } else if (reason)

@@ -5,7 +5,7 @@ import { Repository } from '../git/repository.js';
 import type { Tree } from '../git/tree.js';
 import { hideUrlCredentials, splitCredential } from '../git/url.js';
 import { Failure, messageOf } from '../system/failure.js';
-import { abortable, longestTimer } from '../system/time.js';
+import { abortable } from '../system/time.js';
 import type { BaseAccess, RenderTools } from './job.js';
 import type { RemoteReference } from './remote-reference.js';
 
@@ -20,15 +20,15 @@ export class RemoteBases {
   ) {}
 
   /** `keyName` is the item of the Secret that a comment selected. */
-  async fetch({ url: written, ref }: RemoteReference, keyName: string | undefined): Promise<Tree> {
+  async fetch({ url: written, ref, timeoutMs }: RemoteReference, keyName: string | undefined): Promise<Tree> {
     const { url, credential } = splitCredential(written);
     const { env, signal } = this.tools;
     try {
       if (!/^\w[\w./@+-]*$/.test(ref)) throw new Error(`${JSON.stringify(ref)} is not a branch, tag or hash`);
       const access = { ...this.access.defaults, ...(await this.ownKeys(keyName)) };
       if (credential) access.credentials = () => Promise.resolve([credential]);
-      // The run's own deadline ends the fetch.
-      const remote = { url, setup: { env, scratch: this.folder, access }, timeoutMs: longestTimer };
+
+      const remote = { url, setup: { env, scratch: this.folder, access }, timeoutMs };
       const repository = await Repository.create(this.folder, remote);
       this.repositories.push(repository);
       return repository.tree(await repository.commit(await abortable(repository.fetch(ref, 1), signal)));

@@ -1,3 +1,5 @@
+import { parseDuration } from '../system/time.js';
+
 /** A kustomize reference to a folder of another repository. */
 export interface RemoteReference {
   url: string;
@@ -6,6 +8,7 @@ export interface RemoteReference {
   ref: string;
   /** It has no mark of a repository, so it may as well be a file that is served over HTTP. */
   mayBeFile: boolean;
+  timeoutMs: number;
 }
 
 /** Where the repository ends and the folder starts, in kustomize's order. */
@@ -30,6 +33,7 @@ export function parseRemoteReference(reference: string): RemoteReference | undef
     folder: folder.replace(/^\/+/, ''),
     ref: ref || 'HEAD',
     mayBeFile,
+    timeoutMs: timeoutOf(parameters.get('timeout')),
   };
 }
 
@@ -37,4 +41,10 @@ function cloneHost(host: string): string {
   if (/^github\.com/i.test(host)) return 'https://github.com/';
   if (/^\w+:\/\//.test(host)) return host.replace(/:$/, '/');
   return host.replace(/\/$/, ':');
+}
+
+/** Seconds or a duration. The default is kustomize's, and keeps a dead host from holding a worker for long. */
+function timeoutOf(text: string | null): number {
+  const ms = parseDuration(/^\d+$/.test(text ?? '') ? `${String(text)}s` : (text ?? '')) ?? 0;
+  return ms > 0 ? ms : 27_000;
 }

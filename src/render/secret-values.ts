@@ -23,14 +23,15 @@ export function valuesOfManifest(manifest: Manifest): string[] {
   return leaves({ ...manifest, apiVersion: null, kind: null, metadata: metadata.annotations });
 }
 
-/** The values in a file of any format that holds secrets. */
-export function valuesOfFile(text: string): string[] {
+/** The values in a file of any format that holds secrets. Of manifests, only those that pass `counts`. */
+export function valuesOfFile(text: string, counts: (manifest: Manifest) => boolean = () => true): string[] {
   try {
     const documents = loadAll(text, null, { schema: CORE_SCHEMA, json: true }).filter(
       (document) => document !== null,
     );
     const isManifest = (document: unknown): document is Manifest => isRecord(document) && 'kind' in document;
-    if (documents.length > 0 && documents.every(isManifest)) return documents.flatMap(valuesOfManifest);
+    if (documents.length > 0 && documents.every(isManifest))
+      return documents.filter(counts).flatMap(valuesOfManifest);
   } catch {
     // It is not YAML, so it is taken line by line.
   }

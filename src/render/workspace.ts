@@ -4,15 +4,16 @@ import { childPath, isFolder, isWithin } from '../git/tree.js';
 import { hideUrlCredentials } from '../git/url.js';
 import { Failure, reasonOf } from '../system/failure.js';
 import { decodeText } from '../system/text.js';
+import { BuildSecrets } from './build-secrets.js';
 import { Files, type Found, outside } from './files.js';
 import { invalid } from './identify.js';
 import type { Job } from './job.js';
-import { Kustomization, kustomizationNames } from './kustomization.js';
+import { type Kustomization, kustomizationNames, readKustomization } from './kustomization.js';
 import { expandedSize } from './limits.js';
 import { parseYaml } from './parse.js';
 import type { RemoteBases } from './remote-base.js';
 import { type RemoteReference, parseRemoteReference } from './remote-reference.js';
-import { valuesOfFile } from './secret-values.js';
+
 import { splitDocuments } from './split.js';
 
 /** One repository, and where its files go on disk. */
@@ -30,9 +31,7 @@ interface Checkout {
 export class Workspace {
   /** Why files are missing, by their path on disk or their URL. */
   readonly withheld = new Map<string, Failure>();
-  /** Values of Secrets, and of decrypted files. */
-  readonly secrets: string[] = [];
-  readonly decryptedValues: string[] = [];
+  readonly secrets = new BuildSecrets();
   /** It depends on something that can change while the commit stays the same. */
   volatile = false;
   private readonly main: Checkout;
@@ -75,8 +74,8 @@ export class Workspace {
         /\r\n?/g,
         '\n',
       );
-      const kustomization = new Kustomization(text, files.nameOf(path));
-      await this.noteSecrets(checkout, folder, kustomization);
+      const kustomization = await readKustomization(text, files.nameOf(path), this.job.tools);
+      await this.secrets.noteKustomization(kustomization, files, folder);
       const replacements = await this.followReferences(checkout, path, kustomization);
       writeFileSync(join(root, path), kustomization.rewritten(replacements));
     }
@@ -101,11 +100,7 @@ export class Workspace {
         remote && !isLocal && (await this.followRemote(remote, kustomization.keyFor(reference), reference));
       if (target) replacements.set(reference, relative(join(checkout.root, folder), target));
     }
-    // kustomize fetches any other URL itself, wherever a file is expected.
-    if (
-      kustomization.strings().some((text) => /^([\w.-]+=)?https?:\/\//i.test(text) && !replacements.has(text))
-    )
-      this.volatile = true;
+    if (kustomization.urls().some((url) => !replacements.has(url))) this.volatile = true;
     return replacements;
   }
 
@@ -124,40 +119,54 @@ export class Workspace {
     return true;
   }
 
+  /** Undefined if it is no folder of a repository after all, and kustomize is to try it as a file. */
   private async followRemote(
     remote: RemoteReference,
     keyName: string | undefined,
     reference: string,
   ): Promise<string | undefined> {
-    const label = `${hideUrlCredentials(remote.url)}//`;
-    const id = JSON.stringify([remote.url, remote.ref]);
     if (!/^[\da-f]{40}$/.test(remote.ref)) this.volatile = true;
-    let checkout = this.remotes.get(id);
-    if (!checkout) {
-      const { budget, keys, tools } = this.job;
-      budget.spend('remoteBases', 1, label);
-      try {
-        const tree = await this.bases.fetch(remote, keyName);
-        const files = new Files(tree, { budget, keys, label, signal: tools.signal, touched: new Set() });
-        checkout = {
-          files,
-          root: join(this.folder, `remote-${this.remotes.size}`),
-          copied: [],
-          visited: new Set(),
-        };
-      } catch (error) {
-        if (!remote.mayBeFile || !(error instanceof Failure) || error.reason !== 'RemoteBaseFailed')
-          throw error;
-        this.withheld.set(reference, error);
-        return undefined;
+    try {
+      const checkout = await this.checkOut(remote, keyName);
+      const found = await checkout.files.resolve(remote.folder);
+      if (!found || !isFolder(found.entry)) {
+        throw new Failure(
+          'RemoteBaseFailed',
+          `${checkout.files.nameOf(remote.folder)} is not a folder at ${remote.ref}`,
+        );
       }
-      this.remotes.set(id, checkout);
+      await this.visit(checkout, found.path);
+      return join(checkout.root, found.path);
+    } catch (error) {
+      if (!remote.mayBeFile || !(error instanceof Failure) || error.reason !== 'RemoteBaseFailed')
+        throw error;
+      this.withheld.set(reference, error);
+      return undefined;
     }
-    const found = await checkout.files.resolve(remote.folder);
-    if (!found || !isFolder(found.entry))
-      throw new Failure('RemoteBaseFailed', `${label}${remote.folder} is not a folder at ${remote.ref}`);
-    await this.visit(checkout, found.path);
-    return join(checkout.root, found.path);
+  }
+
+  private async checkOut(remote: RemoteReference, keyName: string | undefined): Promise<Checkout> {
+    const id = JSON.stringify([remote.url, remote.ref]);
+    const known = this.remotes.get(id);
+    if (known) return known;
+    const { budget, keys, tools } = this.job;
+    const label = `${hideUrlCredentials(remote.url)}//`;
+    budget.spend('remoteBases', 1, label);
+    const files = new Files(await this.bases.fetch(remote, keyName), {
+      budget,
+      keys,
+      label,
+      signal: tools.signal,
+      touched: new Set(),
+    });
+    const checkout = {
+      files,
+      root: join(this.folder, `remote-${this.remotes.size}`),
+      copied: [],
+      visited: new Set<string>(),
+    };
+    this.remotes.set(id, checkout);
+    return checkout;
   }
 
   private async copy(checkout: Checkout, folder: string): Promise<void> {
@@ -165,7 +174,8 @@ export class Workspace {
     if (isCopied(folder)) return;
     mkdirSync(join(checkout.root, folder), { recursive: true });
     for await (const found of checkout.files.walk(folder)) {
-      if (isCopied(found.path)) continue;
+      if (found.problem) this.withheld.set(join(checkout.root, found.path), found.problem);
+      if (found.problem ?? isCopied(found.path)) continue;
       const size = await this.copyFile(checkout, found).catch((error: unknown) => {
         if (!(error instanceof Failure) || ['GitFailed', 'Timeout', 'Stopped'].includes(error.reason))
           throw error;
@@ -185,7 +195,7 @@ export class Workspace {
     const { bytes, decrypted } = await checkout.files.read(target.path);
     const text = bytes.toString();
     if (text.includes('&') && text.includes('*')) refuseAliasGrowth(text, checkout.files.nameOf(path));
-    if (decrypted || /\bkind["']?: *["']?Secret\b/.test(text)) this.addSecrets(valuesOfFile(text), decrypted);
+    this.secrets.noteFile(path, text, decrypted);
     mkdirSync(dirname(join(checkout.root, path)), { recursive: true });
     writeFileSync(join(checkout.root, path), bytes);
     return bytes.length;
@@ -197,27 +207,6 @@ export class Workspace {
     mkdirSync(join(root, target), { recursive: true });
     mkdirSync(dirname(place), { recursive: true });
     symlinkSync(join(root, target), place);
-  }
-
-  private async noteSecrets(
-    { files }: Checkout,
-    folder: string,
-    kustomization: Kustomization,
-  ): Promise<void> {
-    const { literals, files: sources } = kustomization.secretSources();
-    this.addSecrets(literals, false);
-    for (const source of sources) {
-      const found = await files.resolve(posix.join(folder, source));
-      if (found?.entry.kind === 'file')
-        this.addSecrets(valuesOfFile((await files.read(found.path)).bytes.toString()), false);
-    }
-  }
-
-  private addSecrets(values: string[], decrypted: boolean): void {
-    for (const value of values) {
-      this.secrets.push(value);
-      if (decrypted) this.decryptedValues.push(value);
-    }
   }
 }
 

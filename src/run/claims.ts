@@ -1,4 +1,4 @@
-import { type Outline, objectsOf } from '../apply/desired.js';
+import { type Outline, idsInGit } from '../apply/desired.js';
 import { mapLimited } from '../system/concurrency.js';
 import { Failure, messageOf } from '../system/failure.js';
 import { resultsOf } from '../waybill/results.js';
@@ -10,6 +10,11 @@ export type Claims = ReadonlyMap<string, string>;
 /** The key of a claim on every object of a lower-case kind, or with `*` on every object. */
 export function anyOfKind(kind: string): string {
   return `${kind}/`;
+}
+
+/** The keys of the claims that a folder makes. */
+export function stakesIn(outline: Outline): string[] {
+  return [...idsInGit(outline), ...outline.leftOut.flatMap(({ kinds = [] }) => kinds.map(anyOfKind))];
 }
 
 /** It throws if any folder cannot be read, since that one may hold anything. */
@@ -27,10 +32,7 @@ export async function readClaims(
         `the folder of ${namespace} cannot be rendered (${error instanceof Failure ? error.reason : messageOf(error)})`,
       );
     });
-    const inFolder = outlines.flatMap(({ documents, leftOut }) => [
-      ...objectsOf(documents).map(({ id }) => id),
-      ...leftOut.flatMap(({ ids, kinds = [] }) => [...ids, ...kinds.map(anyOfKind)]),
-    ]);
+    const inFolder = outlines.flatMap(stakesIn);
     // Its operator may be at another commit than we are.
     const lastApplied = resultsOf(waybill.status).filter(
       ({ action }) => !['pruned', 'kept', 'held'].includes(action),

@@ -69,6 +69,7 @@ export async function previewRun(
   const redactor = new Redactor(rendering.secrets);
   const outcomes = await dryRun(session, rendering, seen, preview, redactor);
 
+  const mayHoldSecrets = liveSecrecy(waybill);
   const entries = rendering.documents.flatMap((document) =>
     document.objects.map((object) => ({ document, object })),
   );
@@ -82,7 +83,9 @@ export async function previewRun(
       const stale = staleSecretKeys(object, seen.live.get(object.id));
       if (isRecord(after.data))
         after.data = Object.fromEntries(Object.entries(after.data).filter(([key]) => !stale.includes(key)));
-      const diff = redactor.ordinary(diffObject(before, after, document.sensitive));
+      const diff = redactor.ordinary(
+        diffObject(before, after, document.sensitive || (!!before && mayHoldSecrets(object.id))),
+      );
       if (diff === '') preview.unchanged++;
       return diff === ''
         ? []
@@ -97,6 +100,14 @@ export async function previewRun(
   for (const { id } of remove) preview.changes.push({ id, action: 'prune' });
   for (const { id, note } of keep) preview.changes.push({ id, action: 'keep', note });
   return preview;
+}
+
+/** Whether a live object may hold text that was decrypted, although git's new one does not. */
+function liveSecrecy({ spec, status }: Waybill): (id: string) => boolean {
+  const results = new Map(status.objects?.map((result) => [result.id, result]));
+  const isLive = status.applied === status.commit?.hash && !spec.dryRun;
+  return (id) =>
+    isLive && results.has(id) ? results.get(id)?.sensitive === true : !!spec.strongboxKeyringSecretRef?.name;
 }
 
 /** The objects as the server would store them, by id. */

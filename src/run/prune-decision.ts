@@ -1,13 +1,13 @@
 import { crdKind } from '../apply/apply.js';
 import { bindingShields, isRbac, readBindings } from '../apply/delegate-shields.js';
-import { type Outline, objectsOf } from '../apply/desired.js';
+import type { Outline } from '../apply/desired.js';
 import type { LiveObject } from '../apply/live.js';
 import { observe } from '../apply/observe.js';
 import { type PrunePlan, type Shield, planPrune } from '../apply/plan.js';
 import { groupOf, kindIdOf, objectId } from '../kube/objects.js';
 import { messageOf } from '../system/failure.js';
 import { type Waybill, waybillResource } from '../waybill/waybill.js';
-import { type Claims, anyOfKind } from './claims.js';
+import { type Claims, anyOfKind, stakesIn } from './claims.js';
 import type { DelegateSession } from './setup.js';
 import type { Survey } from './survey.js';
 
@@ -92,13 +92,12 @@ function claimShields(
   claims: Claims,
 ): [string, Shield][] {
   // Deleting a CRD deletes every object of its kind.
-  const kindsInGit = new Set(
-    [...objectsOf(outline.documents).map(({ id }) => id), ...claims.keys()].map(kindIdOf),
+  const kindsInGit = new Set([...stakesIn(outline), ...claims.keys()].map(kindIdOf));
+  const inUse = [...catalog.kinds].filter(
+    ([id, { kind }]) => kindsInGit.has(id) || kindsInGit.has(kind.toLowerCase()),
   );
   const crdsInUse = new Set(
-    [...kindsInGit]
-      .flatMap((kind) => catalog.kinds.get(kind) ?? [])
-      .map(({ plural, apiVersion }) => `${crdKind}/${plural}.${groupOf(apiVersion)}`),
+    inUse.map(([, { plural, apiVersion }]) => `${crdKind}/${plural}.${groupOf(apiVersion)}`),
   );
   return stale.flatMap(({ id, resource }): [string, Shield][] => {
     const claimant =

@@ -24,6 +24,8 @@ export interface Report extends Progress {
   held?: { commit: string; count: number };
   /** A confirmation of this commit has been used up. */
   confirmed?: boolean;
+  /** Something stale waits for the rollout. */
+  deferred?: boolean;
   /** With `spec.wait`. */
   health?: Verdict;
 }
@@ -41,12 +43,13 @@ export function newReport(type: RunType, dryRun: boolean): Report {
 
 /** Every object of the run, in the order of the folder. */
 export function resultsOfReport({ outline, actions, drifted, pruning }: Report): ObjectResult[] {
-  const applied = (outline?.documents ?? []).flatMap(({ source, objects }) =>
+  const applied = (outline?.documents ?? []).flatMap(({ source, objects, sensitive }) =>
     objects.map(({ id }) => ({
       id,
       action: actions.get(id) ?? 'failed',
       source,
       ...(drifted.has(id) && { drifted: true }),
+      ...(sensitive && { sensitive }),
     })),
   );
   const filtered = (outline?.leftOut ?? []).flatMap(({ source, reason, ids }) =>

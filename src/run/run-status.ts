@@ -116,7 +116,7 @@ export function heldMessage({ commit, count }: { commit: string; count: number }
 function acknowledgements(
   before: Status,
   ran: Waybill,
-  { confirmed, errors }: Report,
+  { confirmed, deferred, errors }: Report,
 ): Pick<Status, 'handled' | 'requests'> {
   const { annotations = {} } = ran.metadata;
   const open = (name: keyof Requests): string | undefined =>
@@ -131,7 +131,7 @@ function acknowledgements(
     }),
     requests: unlessEmpty({
       forceRun: open('forceRun'),
-      confirmPrune: errors.length === 0 ? open('confirmPrune') : before.requests?.confirmPrune,
+      confirmPrune: errors.length === 0 && !deferred ? open('confirmPrune') : before.requests?.confirmPrune,
     }),
   };
 }

@@ -1,5 +1,5 @@
 import { Applier } from '../apply/apply.js';
-import { objectsOf } from '../apply/desired.js';
+import { idsInGit, objectsOf } from '../apply/desired.js';
 import { findDrift } from '../apply/drift.js';
 import type { LiveObject } from '../apply/live.js';
 import {
@@ -14,7 +14,7 @@ import { prune } from '../apply/prune.js';
 import type { Fence } from '../apply/session.js';
 import type { Snapshot } from '../git/mirror.js';
 import { findUnready } from '../health/check.js';
-import { kindId, kindIdOf } from '../kube/objects.js';
+import { kindIdOf } from '../kube/objects.js';
 import { inputsAt, outermost } from '../render/inputs.js';
 import { messageOf } from '../system/failure.js';
 import { conditionOf, withConditions } from '../waybill/conditions.js';
@@ -57,8 +57,6 @@ const configKinds = ['configmap', 'secret'];
 export class Run {
   /** Set if the rollout is not healthy yet. */
   rollout: Rollout | undefined;
-  /** Something stale waits for that rollout. */
-  deferred = false;
 
   constructor(private readonly context: RunContext) {}
 
@@ -91,10 +89,7 @@ export class Run {
     );
     if (report.errors.length > 0 || report.dryRun || !seen.complete || outline.documents.length === 0) return;
 
-    const kinds = new Set([
-      ...objectsOf(outline.documents).map(kindId),
-      ...[...report.pruning.map(({ id }) => id), ...outline.leftOut.flatMap(({ ids }) => ids)].map(kindIdOf),
-    ]);
+    const kinds = new Set([...idsInGit(outline), ...report.pruning.map(({ id }) => id)].map(kindIdOf));
     memory.suspects = {
       kinds,
       generation: waybill.metadata.generation,
@@ -198,7 +193,11 @@ export class Run {
       memory,
       report,
     } = this.context;
-    const objects = structuredClone(objectsOf(outline.documents));
+    const objects = structuredClone(
+      outline.documents.flatMap(({ objects, sensitive }) =>
+        objects.map((object) => ({ ...object, sensitive })),
+      ),
+    );
     const inputs = report.inputs?.digest;
     const earlier = memory.rollout;
     const continues =
@@ -237,7 +236,7 @@ export class Run {
       report.warnings.push('a real run would hold this prune, which is past spec.pruneLimit');
     }
     const later = this.rollout ? remove.filter(({ id }) => configKinds.includes(kindIdOf(id))) : [];
-    this.deferred = later.length > 0;
+    report.deferred = later.length > 0;
     spare(later, 'kept', 'it is pruned once the rollout is healthy');
     await prune(
       session,
@@ -249,7 +248,7 @@ export class Run {
         report.errors.push(`${result.id} ${result.note ?? ''}`);
       },
     );
-    report.confirmed = confirmed && report.errors.length === 0 && !this.deferred;
+    report.confirmed = confirmed && report.errors.length === 0 && !report.deferred;
   }
 }
 

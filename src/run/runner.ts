@@ -63,7 +63,7 @@ export class Runner {
     if (run?.rollout && recorded && report.errors.length === 0) {
       void followRollout(setup, waybill, run.rollout, work.signal).then((healthy) => {
         if (healthy) memory.rollout = undefined;
-        if (healthy && run.deferred) this.followUps.emit(waybill.metadata.namespace);
+        if (healthy && report.deferred) this.followUps.emit(waybill.metadata.namespace);
       });
     }
     return { report, recorded };

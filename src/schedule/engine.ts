@@ -81,10 +81,11 @@ export class Engine {
     this.scheduler = undefined;
   }
 
+  /** The request outlasts a restart, unless the status cannot keep it. */
   async forceRun(waybill: Waybill): Promise<void> {
     const { namespace } = waybill.metadata;
-    if (this.scheduler?.force(namespace)) return;
     await this.request(waybill, { forceRun: randomUUID() }).catch((error: unknown) => {
+      if (this.scheduler?.force(namespace)) return;
       this.setup.metrics.recordQueueFailure(namespace, 'forced');
       throw error;
     });

@@ -39,6 +39,7 @@ const objectResult = z.object({
     .describe('created, configured, serverside-applied, unchanged, pruned, failed, kept, held or filtered.'),
   source: z.string().optional().describe('File in the repository.'),
   note: z.string().optional().describe('Why it was kept, held or filtered.'),
+  sensitive: z.boolean().optional().describe('It is a Secret, or holds text that was decrypted.'),
   drifted: z.boolean().optional().describe('It had been edited or deleted by hand.'),
 });
 

@@ -102,6 +102,19 @@ test('a CRD and its resource arrive in one commit, and a dry run of that passes'
   expect(
     (await team.push({ '1-widget.yaml': widget('one.example.com', { sise: 2 }) })).lastRun.errorMessage,
   ).toMatch(/unknown field "sise"/);
+  await team.push({ '1-widget.yaml': widget('one.example.com'), '2-crd.yaml': null });
+  const filtered = await team.edit({ exclude: ['1-widget.yaml'], pruneClusterResources: true, dryRun: true });
+  expect(filtered.lastRun.output).toContain(
+    '/widgets.one.example.com kept: git still has objects of its kind',
+  );
+  await retire(team);
+});
+
+test('a Secret whose kind is mistyped shows no value', async () => {
+  const team = await admin(() => ({ 's.yaml': secret('s') }));
+  const status = await team.push({ 's.yaml': { ...secret('s', { key: 'mistyped-value' }), kind: 'secret' } });
+  expect(status.lastRun.success).toBe(false);
+  expect(JSON.stringify(status)).not.toContain('mistyped-value');
   await retire(team);
 });
 

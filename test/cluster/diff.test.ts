@@ -139,6 +139,28 @@ describe.concurrent('diff and render', () => {
     expect(stdout).toContain("-  url: '*** (before)'\n+  url: '*** (after)'\n");
   });
 
+  test('diff masks a value that was decrypted into the live object, and has left git', async () => {
+    const siv = createSivKey();
+    const team = await world.tenant({ 'c.yaml': configMap('c') });
+    await world.cluster.create(
+      team.name,
+      secret('kube-applier-strongbox-keyring', { '.strongbox_keyring': siv.keyring }),
+    );
+    await team.edit({ strongboxKeyringSecretRef: { name: 'kube-applier-strongbox-keyring' } });
+    await team.push({
+      '.strongbox-keyid': siv.id,
+      'c.yaml': siv.encrypt(configMap('c', { pin: 'was-hidden' })),
+      'd.yaml': configMap('d'),
+    });
+    const { stdout } = await onFiles(
+      { 'c.yaml': configMap('c'), 'd.yaml': configMap('d', { key: 'open' }) },
+      'diff',
+      ['-n', team.name],
+    );
+    expect(stdout).toContain("-  pin: '***'");
+    expect(stdout).toContain('-  key: value\n+  key: open');
+  });
+
   test('render prints the text as written, with no cluster, and kubectl takes it', async () => {
     const text = 'apiVersion: v1\nkind: ConfigMap\nmetadata: {name: a} # kept\n';
     const files = {

@@ -1,3 +1,5 @@
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { readManifests } from '../support/cluster.js';
 import { eventually } from '../support/eventually.js';
@@ -9,6 +11,7 @@ import {
   role,
   secret,
 } from '../support/manifests.js';
+import { createRepository } from '../support/repository.js';
 import { condition, useWorld } from '../support/world.js';
 
 const world = useWorld();
@@ -182,6 +185,40 @@ describe.concurrent('what is never pruned', () => {
     expect((await team.get('ConfigMap', 'b')).data).toEqual({ key: 'value' });
     expect(noteOf(status, 'configmap/b')).toBe('it is in spec.exclude');
     expect(noteOf(status, 'secret/s')).toMatch(/may be in .*s\.yaml/);
+  });
+
+  test('a filter does not part a generated ConfigMap from the Deployment that mounts it', async () => {
+    const kustomization = (value: number) => ({
+      resources: ['web.yaml', 'a.yaml'],
+      configMapGenerator: [{ name: 'conf', literals: [`v=${value}`] }],
+    });
+    const web = deployment('web', { pod: { volumes: [{ name: 'conf', configMap: { name: 'conf' } }] } });
+    const team = await world.tenant({
+      'kustomization.yaml': kustomization(0),
+      'web.yaml': web,
+      'a.yaml': configMap('a'),
+    });
+    for (const [index, filters] of [
+      { include: ['web.yaml'] },
+      { include: null, exclude: ['web.yaml'] },
+    ].entries()) {
+      await team.edit(filters);
+      await team.push({ 'kustomization.yaml': kustomization(index + 1) });
+      const [{ configMap: mounted }] = (await team.get('Deployment', 'web')).spec.template.spec.volumes;
+      expect((await team.get('ConfigMap', mounted.name)).data).toEqual({ v: '1' });
+    }
+  });
+
+  test('a submodule that cannot be fetched fails the run, unless it is left out', async () => {
+    const team = await world.tenant(two);
+    const vendor = createRepository({ path: join(world.repo.path, team.name, 'vendor') });
+    vendor.commit({ 'v.yaml': configMap('v') });
+    team.commit({});
+    rmSync(join(vendor.path, '.git'), { recursive: true });
+    rmSync(join(vendor.path, 'v.yaml'));
+    expect((await team.push({ 'b.yaml': null })).lastRun.errorMessage).toMatch(/submodule .*vendor: /);
+    expect((await team.edit({ exclude: ['vendor'] })).lastRun.success).toBe(true);
+    expect(await team.names('ConfigMap')).toContain('b');
   });
 
   test('deleting the Waybill deletes nothing, and takes its metrics along', async () => {

@@ -143,6 +143,21 @@ describe.skipIf(!sshd).concurrent('remote bases over sshd', () => {
     );
   });
 
+  test('a silent host is given up, and a token in a query is not shown', async () => {
+    const http = await startGitHttp();
+    const team = await world.tenant({
+      'kustomization.yaml': { resources: [`${http.url('/org/repo/main/all.yaml')}?token=t0ken-in-query`] },
+    });
+    expect(team.first.lastRun.errorMessage).toContain('all.yaml?token=***');
+    expect(JSON.stringify(team.first)).not.toContain('t0ken-in-query');
+    http.mode = 'silent';
+    const { lastRun } = await team.push({
+      'kustomization.yaml': { resources: [`${http.url(one.path)}//app?timeout=1`] },
+    });
+    http.stop();
+    expect(lastRun.errorMessage).toMatch(/remote base .*one\.git: .*timed out after 1s/);
+  });
+
   test('a manifest at a URL is fetched for each run', async () => {
     let served = configMap('served');
     const http = createServer((_, response) => response.end(JSON.stringify(served)));

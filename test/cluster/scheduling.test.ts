@@ -179,14 +179,16 @@ describe.concurrent('child processes', () => {
 });
 
 describe('a restart', () => {
-  test('on SIGTERM lets the running apply finish, and afterwards runs only what changed meanwhile', async () => {
+  test('on SIGTERM lets the running apply finish, and afterwards runs only what changed or was asked for', async () => {
     const own = new World(cluster);
     onTestFinished(() => own.stop());
-    const operator = await own.start(options);
+    const operator = await own.start({ ...options, flags: { 'worker-count': 1 } });
     const [busy, changed, quiet] = await Promise.all([own.tenant(one), own.tenant(one), own.tenant(one)]);
     const gate = programs.hold(busy.name);
     const hash = busy.commit({ 'b.yaml': configMap('b') });
     await gate.reached();
+    await cluster.delete('ConfigMap', quiet.name, 'a');
+    expect((await operator.forceRun(quiet.name)).status).toBe(200);
     const exited = operator.stop('SIGTERM');
     await eventually(async () => (await fetch(`${operator.url}/__/ready`)).status === 503);
     gate.release();
@@ -195,13 +197,12 @@ describe('a restart', () => {
     for (const line of operator.output().trim().split('\n')) expect(JSON.parse(line)).toHaveProperty('level');
 
     const later = changed.commit({ 'b.yaml': configMap('b') });
-    await cluster.delete('ConfigMap', quiet.name, 'a');
     await own.start(options);
     expect(await own.operator.metrics()).toContain(
       `kube_applier_result_summary{namespace="${busy.name}",type="configmap",name="b",action="created"} 1`,
     );
     await changed.ranAt(later);
-    const forced = await quiet.force();
+    const forced = await quiet.until(({ requests }) => !requests);
     expect(typesOf(forced)).toEqual(['Scheduled run', 'Forced run']);
     expect(forced.objects[0]).toMatchObject({ action: 'created', drifted: true });
   });

@@ -98,6 +98,7 @@ describe.concurrent('errors about Secrets', () => {
       { secretGenerator: [{ name: 's', envs: ['env'] }] },
       { env: Buffer.from('A=kz-one-valu\xe9\n', 'latin1') },
     ],
+    ['a literal among the files', { secretGenerator: [{ name: 's', files: ['pin=kz-one-value'] }] }, {}],
     [
       'a Secret with no name',
       { resources: ['s.yaml'] },

@@ -60,6 +60,15 @@ describe.concurrent('the mirror', () => {
     ]).toEqual(['newer', 'trunk']);
   });
 
+  test("follows what a sidecar's worktree has checked out, not the clone's older master", async () => {
+    const repo = createRepository();
+    const [old, published] = [repo.commit({ f: 'old' }), repo.commit({ f: 'published' })];
+    const worktree = join(tempFolder(), 'current');
+    repo.git('worktree', 'add', '--detach', worktree, published);
+    repo.git('reset', '--hard', old);
+    expect(await (await follow(worktree)).read('f')).toBe('published');
+  });
+
   test('follows a tag that moves, and stays on a hash', async () => {
     const repo = createRepository();
     const first = repo.commit({ f: '1' });

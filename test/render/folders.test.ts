@@ -6,7 +6,7 @@ import { createFilter, readPatternFile } from '../../src/render/filter.js';
 import { limits } from '../../src/render/limits.js';
 import { parseRemoteReference } from '../../src/render/remote-reference.js';
 import { decrypt, parseKeys } from '../../src/render/strongbox.js';
-import { configMap } from '../support/manifests.js';
+import { configMap, secret } from '../support/manifests.js';
 import { runProcess, tempFolder } from '../support/owned.js';
 import { idsOf, renderFiles, toolPath } from '../support/render.js';
 
@@ -166,6 +166,33 @@ describe.concurrent('kustomize', () => {
       ]);
       expect(untraced.documents[0].source).toBe('app/kustomization.yaml');
     }
+  });
+
+  test.for([
+    'resources: [\na.yaml,\n../base\n]\n',
+    'resources:\n- "a.yaml"# note\n- ../base\npatches:\n- target: {name: a}\n  patch: \'[\n    {"op": "add", "path": "/data/x", "value": "y"}\n  ]\'\n',
+    'resources: [a.yaml, 2024-01-01]\n',
+  ])('a layout that only its own parser takes is built: %j', async (kustomization) => {
+    const dated = { 'app/2024-01-01/kustomization.yaml': { resources: ['../../base'] } };
+    expect(
+      idsOf(await renderFiles({ ...files, ...dated, 'app/kustomization.yaml': kustomization })),
+    ).toHaveLength(3);
+  });
+
+  test('a URL that is only a value does not stop caching, and only Secrets count as secret', async () => {
+    const rendered = await renderFiles({
+      'app/kustomization.yaml': {
+        resources: ['all.yaml'],
+        configMapGenerator: [{ name: 'g', literals: ['API=https://api.invalid'] }],
+        patches: [
+          { target: { kind: 'Secret' }, patch: '- op: add\n  path: /stringData/more\n  value: patched-in' },
+        ],
+      },
+      'app/all.yaml': [configMap('a', { key: 'public-value' }), secret('s', { key: 'private-value' })],
+    });
+    expect(rendered.volatile).toBe(false);
+    expect(rendered.secrets).toEqual(expect.arrayContaining(['private-value', 'patched-in']));
+    expect(rendered.secrets.join()).not.toContain('public-value');
   });
 
   test('kubectl builds it where there is no kustomize', async () => {
