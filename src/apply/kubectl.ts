@@ -19,7 +19,7 @@ export interface KubectlOutput {
 }
 
 /** The file that kubectl knows the nth document by, and names in its errors. */
-export function fileOf(index: number): string {
+function fileOf(index: number): string {
   return `manifests/${String(index).padStart(6, '0')}.yaml`;
 }
 

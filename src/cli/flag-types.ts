@@ -39,7 +39,7 @@ export function list(help: string): Flag<string[]> {
   return { help, type: 'list', fallback: '', parse };
 }
 
-export function parseBoolean(value: string): boolean {
+function parseBoolean(value: string): boolean {
   if (/^(1|t|T|true|TRUE|True)$/.test(value)) return true;
   return /^(0|f|F|false|FALSE|False)$/.test(value) ? false : refuse('true or false', value);
 }

@@ -55,7 +55,7 @@ type GitValues = Values<typeof gitFlags>;
 export function gitAccessOf(
   remote: string,
   flags: GitValues,
-  env: Environment = process.env,
+  env: Environment,
 ): { url: string } & Pick<GitSetup, 'access' | 'config'> {
   const { url, credential: inUrl } = splitCredential(remote);
   const {

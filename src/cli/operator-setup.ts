@@ -67,7 +67,7 @@ export async function createSetup(
 }
 
 function remoteOf({ flags }: OperatorInvocation, env: Environment, scratch: string, log: Log): Remote {
-  const { url, ...authentication } = gitAccessOf(flags['repo-remote'], flags);
+  const { url, ...authentication } = gitAccessOf(flags['repo-remote'], flags, env);
   const { sshKeyFiles = [], knownHostsFile } = authentication.access;
   if (sshKeyFiles.length > 0 && !knownHostsFile)
     log.warn('SSH host keys are not checked; set -git-ssh-known-hosts-path');

@@ -231,7 +231,8 @@ export class Run {
     if (!confirmed && exceedsLimit(waybill.spec.pruneLimit, remove.length, remaining)) {
       if (!report.dryRun) {
         report.held = { commit, count: remove.length };
-        return spare(remove, 'held', 'it would be pruned, but spec.pruneLimit is exceeded');
+        spare(remove, 'held', 'it would be pruned, but spec.pruneLimit is exceeded');
+        return;
       }
       report.warnings.push('a real run would hold this prune, which is past spec.pruneLimit');
     }

@@ -80,7 +80,10 @@ export class Election {
     for (;;) {
       await pause(Math.min(this.retryMs, fence.remainingMs), done);
       if (done.aborted || fence.remainingMs <= 0) return;
-      if ((await this.claim(fence.remainingMs)) === 'theirs') return fence.extend(0);
+      if ((await this.claim(fence.remainingMs)) === 'theirs') {
+        fence.extend(0);
+        return;
+      }
     }
   }
 

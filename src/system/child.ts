@@ -81,7 +81,7 @@ export function killGroup(child: ChildProcess): void {
   }
 }
 
-export function startFailure(program: string, error: unknown): Failure {
+function startFailure(program: string, error: unknown): Failure {
   const cause = codeOf(error) === 'ENOENT' ? 'it is not installed, or not on PATH' : messageOf(error);
   return new Failure('ProgramMissing', `cannot run ${program}: ${cause}`);
 }

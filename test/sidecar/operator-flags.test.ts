@@ -8,7 +8,7 @@ import { endpoint, fileOf, gitHubApi, gitServer, repositoryWith } from './harnes
 
 const usage = { name: 'kube-applier', about: '', flags: gitFlags, variablePrefix: '' };
 const accessOf = (remote: string, env: Record<string, string>) =>
-  gitAccessOf(remote, parseArguments(usage, [], env).flags);
+  gitAccessOf(remote, parseArguments(usage, [], env).flags, env);
 
 const repo = repositoryWith({ file: 'one' });
 
