@@ -2,7 +2,7 @@ import { hasStatus } from '../kube/client.js';
 import { type KubeObject, resourcePath } from '../kube/objects.js';
 import { mapLimited } from '../system/concurrency.js';
 import { messageOf } from '../system/failure.js';
-import { withDeadline } from '../system/time.js';
+
 import { type LiveObject, describeLive } from './live.js';
 import { type Session, parallelRequests } from './session.js';
 
@@ -14,7 +14,6 @@ export interface Observation {
 }
 
 const metadataOnly = 'application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1,application/json';
-const listTimeoutMs = 60_000;
 
 /** Lists the metadata of these kinds: in the session's namespace, or cluster-wide for a cluster-scoped kind. */
 export async function observe(session: Session, kinds: Iterable<string>): Promise<Observation> {
@@ -24,15 +23,9 @@ export async function observe(session: Session, kinds: Iterable<string>): Promis
     const resource = session.catalog.kinds.get(kind);
     if (!resource) return;
     try {
-      const { items } = await withDeadline(
-        { ms: listTimeoutMs, what: 'the list', parent: session.signal },
-        (signal) =>
-          session.client.list(
-            resourcePath(resource, session.namespace),
-            { signal, accept: metadataOnly },
-            (item: KubeObject) => describeLive(resource, item.metadata),
-          ),
-      );
+      const call = { signal: session.signal, accept: metadataOnly };
+      const describe = ({ metadata }: KubeObject): LiveObject => describeLive(resource, metadata);
+      const { items } = await session.client.list(resourcePath(resource, session.namespace), call, describe);
       for (const object of items) objects.set(object.id, object);
     } catch (error) {
       session.signal.throwIfAborted();

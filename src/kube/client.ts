@@ -4,7 +4,7 @@ import { Failure, codeOf, messageOf } from '../system/failure.js';
 import { parseJson } from '../system/json-stream.js';
 import { valueAt } from '../system/record.js';
 import { oneLine, truncate } from '../system/text.js';
-import { abortReason, abortable, pause, withDeadline } from '../system/time.js';
+import { abortReason, pause } from '../system/time.js';
 import type { Transport } from './cluster.js';
 
 /** The API server answered, and refused. */
@@ -90,43 +90,82 @@ export class KubeClient {
     }
   }
 
-  /** Sends a call, again if the server asks for that or a kept-alive connection had gone stale. */
-  request<T>(method: Method, path: string, call: Call = {}): Promise<T> {
-    const deadline = { ms: requestTimeoutMs, what: `${method} ${path}`, parent: call.signal };
-    return withDeadline(deadline, async (signal) => {
-      for (let attempt = 1; ; attempt++) {
-        const response = await this.open(method, path, { ...call, signal });
-        const body = await this.readBody(response, signal);
-        const status = response.statusCode ?? 0;
-        if (status >= 200 && status < 300) return parseReply(body, path) as T;
-        const retryAfter = Number(response.headers['retry-after'] ?? (status === 429 ? 1 : NaN));
-        if (attempt === attempts || Number.isNaN(retryAfter)) throw apiError(status, body);
-        await pause(Math.min(retryAfter, 10) * 1000, signal);
+  /** Sends a call, and again if the server asks for that. */
+  async request<T>(method: Method, path: string, call: Call = {}): Promise<T> {
+    for (let attempt = 1; ; attempt++) {
+      const { response, body } = await this.exchange(method, path, call, requestTimeoutMs, readBody);
+      const status = response.statusCode ?? 0;
+      if (status >= 200 && status < 300) return parseReply(body, path) as T;
+      const retryAfter = Number(response.headers['retry-after'] ?? (status === 429 ? 1 : NaN));
+      if (attempt === attempts || Number.isNaN(retryAfter)) throw apiError(status, body);
+      await pause(Math.min(retryAfter, 10) * 1000, call.signal);
+    }
+  }
+
+  /** Gives `onLine` the JSON lines of a streamed reply, until it ends. It fails if that takes more than `ms`. */
+  stream(path: string, call: Call, ms: number, onLine: (value: unknown) => void): Promise<void> {
+    return this.exchange('GET', path, call, ms, async (response) => {
+      if (response.statusCode !== 200)
+        throw apiError(response.statusCode ?? 0, (await readBody(response)).body);
+      let partial = '';
+      for await (const chunk of response.setEncoding('utf8') as AsyncIterable<string>) {
+        const lines = (partial + chunk).split('\n');
+        partial = lines.pop() ?? '';
+        for (const line of lines) if (line) onLine(parseReply(line, path));
       }
     });
   }
 
-  /** The JSON lines of a streamed reply, until it ends or the signal aborts. */
-  async *stream<T>(path: string, call: Call & { signal: AbortSignal }): AsyncGenerator<T> {
-    const response = await this.open('GET', path, call);
-    if (response.statusCode !== 200) {
-      throw apiError(response.statusCode ?? 0, await this.readBody(response, call.signal));
-    }
-    let partial = '';
-    for await (const chunk of response.setEncoding('utf8') as AsyncIterable<string>) {
-      const lines = (partial + chunk).split('\n');
-      partial = lines.pop() ?? '';
-      for (const line of lines) if (line) yield parseReply(line, path) as T;
+  /**
+   * One request, with its reply read by `read`. A quiet run is little more than thirty of these, so the deadline
+   * is a bare timer: a signal of its own for each would add much to that run's CPU.
+   */
+  private async exchange<T>(
+    method: Method,
+    path: string,
+    call: Call,
+    ms: number,
+    read: (response: IncomingMessage) => Promise<T>,
+  ): Promise<T> {
+    const { signal } = call;
+    const { options, body } = await this.prepare(method, path, call);
+    signal?.throwIfAborted();
+    const request = (this.server.protocol === 'http:' ? http : https).request(options);
+    let cause: Error | undefined;
+    const end = (reason: Error): void => void request.destroy((cause = reason));
+    const abort = (): void => signal && end(abortReason(signal));
+    const timer = setTimeout(
+      () => end(new Failure('Timeout', `${method} ${path} timed out after ${ms / 1000}s`)),
+      ms,
+    );
+    signal?.addEventListener('abort', abort);
+    let response: IncomingMessage | undefined;
+    try {
+      response = await new Promise<IncomingMessage>((resolve, reject) =>
+        request.on('response', resolve).on('error', reject).end(body),
+      );
+      return await read(response);
+    } catch (error) {
+      if (cause ?? error instanceof Failure) throw cause ?? error;
+      // The server had closed a kept-alive connection.
+      if (!response && request.reusedSocket && codeOf(error) === 'ECONNRESET')
+        return await this.exchange(method, path, call, ms, read);
+      throw new Failure(
+        'ClusterUnreachable',
+        `cannot reach the API server ${this.server.origin}: ${messageOf(error)}`,
+      );
+    } finally {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', abort);
     }
   }
 
-  private async open(
+  private async prepare(
     method: Method,
     path: string,
-    call: Call & { signal: AbortSignal },
-  ): Promise<IncomingMessage> {
-    const { signal } = call;
-    const { agent, auth, headers } = await abortable(this.transport(), signal);
+    call: Call,
+  ): Promise<{ options: http.RequestOptions; body: string | undefined }> {
+    const { agent, auth, headers } = await this.transport();
     const query = Object.entries(call.query ?? {}).filter((pair): pair is [string, string] => !!pair[1]);
     const search = query.length > 0 ? `?${new URLSearchParams(query).toString()}` : '';
     const body =
@@ -135,7 +174,8 @@ export class KubeClient {
       method,
       agent,
       auth,
-      signal,
+      hostname: this.server.hostname.replace(/^\[|\]$/g, ''),
+      port: this.server.port,
       path: this.server.pathname.replace(/\/$/, '') + path + search,
       headers: {
         ...(headers as http.OutgoingHttpHeaders), // A transport never gives the array form.
@@ -148,41 +188,17 @@ export class KubeClient {
         }),
       },
     };
-    const send = (): Promise<IncomingMessage> =>
-      new Promise((resolve, reject) => {
-        let answered = false;
-        const request = (this.server.protocol === 'http:' ? http : https).request(this.server, options);
-        request.on('response', (response) => {
-          answered = true;
-          resolve(response);
-        });
-        request.on('error', (error) => {
-          if (answered) return;
-          if (request.reusedSocket && codeOf(error) === 'ECONNRESET') resolve(send());
-          else reject(this.unreachable(error, signal));
-        });
-        request.end(body);
-      });
-    return send();
+    return { options, body };
   }
+}
 
-  private async readBody(response: IncomingMessage, signal: AbortSignal): Promise<string> {
+function readBody(response: IncomingMessage): Promise<{ response: IncomingMessage; body: string }> {
+  return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
-    try {
-      for await (const chunk of response as AsyncIterable<Buffer>) chunks.push(chunk);
-    } catch (error) {
-      throw this.unreachable(error, signal);
-    }
-    return Buffer.concat(chunks).toString();
-  }
-
-  private unreachable(error: unknown, signal: AbortSignal): Error {
-    if (signal.aborted) return abortReason(signal);
-    return new Failure(
-      'ClusterUnreachable',
-      `cannot reach the API server ${this.server.origin}: ${messageOf(error)}`,
-    );
-  }
+    response.on('data', (chunk: Buffer) => chunks.push(chunk));
+    response.on('end', () => resolve({ response, body: Buffer.concat(chunks).toString() }));
+    response.on('error', reject);
+  });
 }
 
 function parseReply(body: string, path: string): unknown {

@@ -2,11 +2,12 @@ import { existsSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import http from 'node:http';
 import https from 'node:https';
+import { createSecureContext } from 'node:tls';
 import { z } from 'zod';
 import { type Environment, runChild } from '../system/child.js';
 import { Failure } from '../system/failure.js';
 import { oneLine } from '../system/text.js';
-import { withDeadline } from '../system/time.js';
+import { abortable, withDeadline } from '../system/time.js';
 
 const clusterEntry = z.object({
   server: z.string(),
@@ -105,13 +106,17 @@ export function createTransport(cluster: ClusterEntry, user: UserEntry): Transpo
   }
   const pem = (data?: string): Buffer | undefined => (data ? Buffer.from(data, 'base64') : undefined);
   const pool = { keepAlive: true, maxSockets: 96, timeout: 50_000, noDelay: true };
+  // Given the certificates themselves, the agent would parse them for each connection and hash them for each request.
+  const secureContext = createSecureContext({
+    ca: pem(cluster['certificate-authority-data']),
+    cert: pem(user['client-certificate-data']),
+    key: pem(user['client-key-data']),
+  });
   const agent = cluster.server.startsWith('http:')
     ? new http.Agent(pool)
     : new https.Agent({
         ...pool,
-        ca: pem(cluster['certificate-authority-data']),
-        cert: pem(user['client-certificate-data']),
-        key: pem(user['client-key-data']),
+        secureContext,
         rejectUnauthorized: !cluster['insecure-skip-tls-verify'],
         ...(cluster['tls-server-name'] && { servername: cluster['tls-server-name'] }),
       });
@@ -131,7 +136,10 @@ function libraryTransport(cluster: ClusterEntry, user: UserEntry): Transport {
   });
   return async () => {
     const options: https.RequestOptions = {};
-    await (await loaded).applyToHTTPSOptions(options);
+    const applied = (await loaded).applyToHTTPSOptions(options);
+    await withDeadline({ ms: 300_000, what: "the kubeconfig's login plugin" }, (signal) =>
+      abortable(applied, signal),
+    );
     return options;
   };
 }

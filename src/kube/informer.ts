@@ -1,7 +1,7 @@
 import { messageOf } from '../system/failure.js';
 import { Listeners } from '../system/listeners.js';
 import type { Log } from '../system/log.js';
-import { backoff, pause, withDeadline } from '../system/time.js';
+import { backoff, pause } from '../system/time.js';
 import { ApiError, type KubeClient, hasStatus } from './client.js';
 import type { KubeObject } from './objects.js';
 
@@ -85,8 +85,8 @@ export class Informer<Raw extends KubeObject, T extends KubeObject = Raw> {
     this.problem = undefined;
   }
 
-  private watch(parent: AbortSignal): Promise<void> {
-    const { client, path, keep, watchSeconds = 30 } = this.options;
+  private watch(signal: AbortSignal): Promise<void> {
+    const { client, path, watchSeconds = 30 } = this.options;
     const query = {
       ...this.options.query,
       watch: 'true',
@@ -94,18 +94,20 @@ export class Informer<Raw extends KubeObject, T extends KubeObject = Raw> {
       resourceVersion: this.resourceVersion,
       timeoutSeconds: String(watchSeconds),
     };
-    return withDeadline({ ms: watchSeconds * 1500, what: 'the watch', parent }, async (signal) => {
-      for await (const event of client.stream<WatchEvent<Raw>>(path, { query, signal })) {
-        if (event.type === 'ERROR')
-          throw new ApiError(event.object.code, 'WatchFailed', event.object.message);
-        this.resourceVersion = event.object.metadata.resourceVersion;
-        if (event.type === 'BOOKMARK') continue;
-        const key = keyOf(event.object);
-        const known = this.objects.get(key);
-        if (event.type === 'DELETED') this.put(key, undefined);
-        else if (!known || isOlder(known, event.object)) this.put(key, keep(event.object));
-      }
-    });
+    // The server sends nothing but such events.
+    return client.stream(path, { query, signal }, watchSeconds * 1500, (event) =>
+      this.take(event as WatchEvent<Raw>),
+    );
+  }
+
+  private take(event: WatchEvent<Raw>): void {
+    if (event.type === 'ERROR') throw new ApiError(event.object.code, 'WatchFailed', event.object.message);
+    this.resourceVersion = event.object.metadata.resourceVersion;
+    if (event.type === 'BOOKMARK') return;
+    const key = keyOf(event.object);
+    const known = this.objects.get(key);
+    if (event.type === 'DELETED') this.put(key, undefined);
+    else if (!known || isOlder(known, event.object)) this.put(key, this.options.keep(event.object));
   }
 
   private put(key: string, object: T | undefined): void {

@@ -78,12 +78,12 @@ test('after a 410 inside the stream, it lists again', async () => {
   // The first watch asks for a version from before the server's history, as one does that fell far behind.
   const events: unknown[] = [];
   class LateClient extends KubeClient {
-    override async *stream(path, call) {
+    override stream(path, call, ms, onLine) {
       const query = events.length === 0 ? { ...call.query, resourceVersion: '1' } : call.query;
-      for await (const event of super.stream(path, { ...call, query })) {
+      return super.stream(path, { ...call, query }, ms, (event) => {
         events.push(event);
-        yield event;
-      }
+        onLine(event);
+      });
     }
   }
   const { cluster: entry, admin } = cluster.access;
