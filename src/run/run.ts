@@ -1,16 +1,7 @@
 import { Applier } from '../apply/apply.js';
 import { idsInGit, objectsOf } from '../apply/desired.js';
 import { findDrift } from '../apply/drift.js';
-import type { LiveObject } from '../apply/live.js';
-import {
-  type AppliedRecord,
-  type PrunePlan,
-  type Step,
-  exceedsLimit,
-  planApply,
-  recordsOf,
-} from '../apply/plan.js';
-import { prune } from '../apply/prune.js';
+import { type AppliedRecord, type Step, planApply, recordsOf } from '../apply/plan.js';
 import type { Fence } from '../apply/session.js';
 import type { Snapshot } from '../git/mirror.js';
 import { findUnready } from '../health/check.js';
@@ -20,10 +11,10 @@ import { messageOf } from '../system/failure.js';
 import { conditionOf, withConditions } from '../waybill/conditions.js';
 import { shortHash } from '../waybill/results.js';
 import type { Waybill } from '../waybill/waybill.js';
-import { commitToConfirm, isConfirmed } from './confirmation.js';
 import type { Folders } from './folders.js';
 import type { Loaded } from './outlines.js';
 import { decidePrune } from './prune-decision.js';
+import { carryOutPrune } from './prune-step.js';
 import type { Report } from './report.js';
 import { type Rollout, verdictOf } from './rollout.js';
 import { type DelegateSession, type Setup, openSession } from './setup.js';
@@ -49,9 +40,6 @@ export interface RunContext {
   signal: AbortSignal;
   fence: Fence | undefined;
 }
-
-/** Old Pods restart with these, so under `spec.wait` they stay until the rollout is healthy. */
-const configKinds = ['configmap', 'secret'];
 
 /** One run of one Waybill at one commit. It writes what it does into the report, and throws what stops it. */
 export class Run {
@@ -82,11 +70,8 @@ export class Run {
 
     const claims = (): ReturnType<Folders['claims']> =>
       this.context.folders.claims(waybill, this.context.snapshot, signal);
-    await this.prune(
-      session,
-      await decidePrune(session, { waybill, outline, survey: seen, claims }),
-      objectsOf(outline.documents).length,
-    );
+    const plan = await decidePrune(session, { waybill, outline, survey: seen, claims });
+    await carryOutPrune(session, plan, { waybill, outline, report, head: this.context.snapshot.commit.hash });
     if (report.errors.length > 0 || report.dryRun || !seen.complete || outline.documents.length === 0) return;
 
     const kinds = new Set([...idsInGit(outline), ...report.pruning.map(({ id }) => id)].map(kindIdOf));
@@ -211,45 +196,6 @@ export class Run {
     report.health = verdictOf(rollout);
     if (rollout.unready.length > 0) this.rollout = rollout;
     memory.rollout = this.rollout && { inputs, generation, since };
-  }
-
-  private async prune(
-    session: DelegateSession,
-    { remove, keep }: PrunePlan,
-    remaining: number,
-  ): Promise<void> {
-    const { waybill, snapshot, report } = this.context;
-    const spare = (objects: LiveObject[], action: string, note: string): void => {
-      for (const { id } of objects) report.pruning.push({ id, action, note });
-    };
-    for (const { id, note, warn } of keep) {
-      report.pruning.push({ id, action: 'kept', note });
-      if (warn) report.warnings.push(`${id} is not in git, and is kept because ${note}`);
-    }
-    const commit = commitToConfirm(waybill, snapshot.commit.hash, report.inputs?.digest);
-    const confirmed = isConfirmed(waybill, [commit, snapshot.commit.hash]);
-    if (!confirmed && exceedsLimit(waybill.spec.pruneLimit, remove.length, remaining)) {
-      if (!report.dryRun) {
-        report.held = { commit, count: remove.length };
-        spare(remove, 'held', 'it would be pruned, but spec.pruneLimit is exceeded');
-        return;
-      }
-      report.warnings.push('a real run would hold this prune, which is past spec.pruneLimit');
-    }
-    const later = this.rollout ? remove.filter(({ id }) => configKinds.includes(kindIdOf(id))) : [];
-    report.deferred = later.length > 0;
-    spare(later, 'kept', 'it is pruned once the rollout is healthy');
-    await prune(
-      session,
-      remove.filter((object) => !later.includes(object)),
-      (result) => {
-        report.pruning.push(result);
-        if (result.action !== 'failed') return;
-        report.reason = 'PruneFailed';
-        report.errors.push(`${result.id} ${result.note ?? ''}`);
-      },
-    );
-    report.confirmed = confirmed && report.errors.length === 0 && !report.deferred;
   }
 }
 
