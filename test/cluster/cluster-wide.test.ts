@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { eventually } from '../support/eventually.js';
 import { configMap, delegateBinding, namespaceObject, role, secret } from '../support/manifests.js';
-import { type Tenant, useWorld } from '../support/world.js';
+import { createSivKey } from '../support/strongbox.js';
+import { type Tenant, condition, useWorld } from '../support/world.js';
 
 // These tests prune cluster-scoped objects and break what is shared, so they take turns on a cluster of their own.
 const world = useWorld({ ownCluster: true, flags: { 'prune-blacklist': 'core/v1/Secret' } });
@@ -24,6 +25,31 @@ async function admin(files: (name: string) => object, spec: object = {}) {
 }
 const retire = (...teams: Pick<Tenant, 'name'>[]) =>
   Promise.all(teams.map(({ name }) => world.cluster.delete('Waybill', name, 'main')));
+
+/** Has admission refuse an operation, and gives the function that allows it again. */
+async function refuse(operation: string, group: string, resource: string) {
+  const policy = { apiVersion: 'admissionregistration.k8s.io/v1', metadata: { name: 'refusal' } };
+  const resourceRules = [
+    { apiGroups: [group], apiVersions: ['*'], operations: [operation], resources: [resource] },
+  ];
+  const refusal = [
+    {
+      ...policy,
+      kind: 'ValidatingAdmissionPolicy',
+      spec: {
+        matchConstraints: { resourceRules },
+        validations: [{ expression: 'false', message: 'not today' }],
+      },
+    },
+    {
+      ...policy,
+      kind: 'ValidatingAdmissionPolicyBinding',
+      spec: { policyName: 'refusal', validationActions: ['Deny'] },
+    },
+  ];
+  await world.cluster.kubectl(['create', '-f-'], refusal);
+  return () => world.cluster.kubectl(['delete', '-f-'], refusal);
+}
 
 const widgets = (group: string, properties: object = { size: { type: 'integer' } }) => ({
   apiVersion: 'apiextensions.k8s.io/v1',
@@ -120,26 +146,7 @@ test('a Secret whose kind is mistyped shows no value', async () => {
 
 test('a delete that is refused fails the run, and the retry prunes', async () => {
   const team = await world.tenant({ 'a.yaml': configMap('a'), 'b.yaml': configMap('b') });
-  const policy = { apiVersion: 'admissionregistration.k8s.io/v1', metadata: { name: 'no-deletes' } };
-  const resourceRules = [
-    { apiGroups: [''], apiVersions: ['v1'], operations: ['DELETE'], resources: ['configmaps'] },
-  ];
-  const refusal = [
-    {
-      ...policy,
-      kind: 'ValidatingAdmissionPolicy',
-      spec: {
-        matchConstraints: { resourceRules },
-        validations: [{ expression: 'false', message: 'not today' }],
-      },
-    },
-    {
-      ...policy,
-      kind: 'ValidatingAdmissionPolicyBinding',
-      spec: { policyName: 'no-deletes', validationActions: ['Deny'] },
-    },
-  ];
-  await world.cluster.kubectl(['create', '-f-'], refusal);
+  const allow = await refuse('DELETE', '', 'configmaps');
   await eventually(() =>
     expect(
       world.cluster.kubectl(['delete', 'configmap/b', '-n', team.name, '--dry-run=server']),
@@ -149,9 +156,46 @@ test('a delete that is refused fails the run, and the retry prunes', async () =>
     /configmap\/b could not be pruned: .*not today/,
   );
 
-  await world.cluster.kubectl(['delete', '-f-'], refusal);
+  await allow();
   expect((await team.until(({ lastRun }) => lastRun.success)).lastRun.type).toBe('Failed run');
   expect(await team.names('ConfigMap')).toEqual(['a']);
+  await retire(team);
+});
+
+test('a status that cannot be written gets an event, and the run is tried again', async () => {
+  const team = await world.tenant({ 'a.yaml': configMap('a') });
+  const allow = await refuse('UPDATE', 'kube-applier.io', 'waybills/status');
+  await eventually(() =>
+    expect(world.cluster.patch('Waybill', team.name, 'main', { status: {} }, 'status')).rejects.toThrow(
+      'not today',
+    ),
+  );
+  const hash = team.commit({ 'b.yaml': configMap('b') });
+  await eventually(async () =>
+    (await team.events()).some(({ reason }) => reason === 'WaybillUpdateStatusFailed'),
+  );
+  await allow();
+  expect((await team.ranAt(hash)).lastRun).toMatchObject({ type: 'Failed run', success: true });
+  await retire(team);
+});
+
+test("a controller's words about an object that was encrypted are not passed on", async () => {
+  const siv = createSivKey();
+  const anything = { type: 'object', 'x-kubernetes-preserve-unknown-fields': true };
+  const team = await admin(() => ({ 'crd.yaml': widgets('four.example.com', { status: anything }) }));
+  await world.cluster.create(
+    team.name,
+    secret('kube-applier-strongbox-keyring', { '.strongbox_keyring': siv.keyring }),
+  );
+  await team.edit({ wait: true, strongboxKeyringSecretRef: { name: 'kube-applier-strongbox-keyring' } });
+  const status = {
+    conditions: [{ type: 'Stalled', status: 'True', reason: 'BadToken', message: 'it is quoted-token' }],
+  };
+  const after = await team.push({
+    '.strongbox-keyid': siv.id,
+    'w.yaml': siv.encrypt(widget('four.example.com', { status })),
+  });
+  expect(condition(after, 'Healthy').message).toBe('widget.four.example.com/w: BadToken');
   await retire(team);
 });
 
