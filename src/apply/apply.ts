@@ -1,8 +1,10 @@
-import { groupOf, kindIdOf } from '../kube/objects.js';
+import { resourceOf } from '../kube/discovery.js';
+import { kindIdOf } from '../kube/objects.js';
 import { mapLimited } from '../system/concurrency.js';
 import { messageOf } from '../system/failure.js';
 import { pause } from '../system/time.js';
 import { parseResults } from '../waybill/results.js';
+import { isCrd, needsCrdAmong, uncheckedWarning } from './crds.js';
 import { type DesiredObject, type Rendering, locationOf, objectsOf } from './desired.js';
 import { readMessages } from './kubectl-messages.js';
 import { kubectlApply } from './kubectl.js';
@@ -22,7 +24,6 @@ export interface Progress {
   warnings: string[];
 }
 
-export const crdKind = 'customresourcedefinition.apiextensions.k8s.io';
 const establishMs = 20_000;
 
 /** Carries out the steps of a plan, and writes into `progress` as it goes, so that a timeout loses nothing. */
@@ -40,8 +41,7 @@ export class Applier {
 
   async apply(steps: readonly Step[]): Promise<void> {
     const objects = objectsOf(steps.map(({ document }) => document));
-    const groups = new Set(objects.filter(isCrd).map(({ name }) => name.slice(name.indexOf('.') + 1)));
-    const needsCrd = (object: DesiredObject): boolean => groups.has(groupOf(object.apiVersion));
+    const needsCrd = needsCrdAmong(objects);
     const has = (test: (object: DesiredObject) => boolean) => (step: Step) =>
       step.document.objects.some(test);
     const first = steps.filter(has((object) => isCrd(object) || kindIdOf(object.id) === 'namespace'));
@@ -95,10 +95,9 @@ export class Applier {
     }
 
     const failed = documents.filter(({ objects }) => objects.some(({ id }) => !progress.actions.has(id)));
-    const { errors, warnings } = readMessages(output.stderr, { documents, failed }, this.redactor);
+    const { errors, warnings } = readMessages(output, { documents, failed }, this.redactor);
     progress.warnings.push(...warnings);
-    if (output.code !== 0)
-      progress.errors.push(...(errors.length > 0 ? errors : [`kubectl exited with status ${output.code}`]));
+    if (output.code !== 0) progress.errors.push(...errors);
     // If kubectl saw other objects in the text than we did, our idea of what left git is wrong too.
     else
       progress.errors.push(
@@ -135,14 +134,12 @@ export class Applier {
   private assumeCreated(steps: readonly Step[]): void {
     for (const { document } of steps) {
       for (const { id } of document.objects) this.progress.actions.set(id, 'created');
-      this.progress.warnings.push(
-        `${locationOf(document)}: not checked, because a dry run does not install its CRD`,
-      );
+      this.progress.warnings.push(uncheckedWarning(document));
     }
   }
 
-  private isServed({ apiVersion, kind }: DesiredObject): boolean {
-    return this.session.catalog.versions.has(`${apiVersion}/${kind}`);
+  private isServed(object: DesiredObject): boolean {
+    return resourceOf(this.session.catalog, object) !== undefined;
   }
 
   /** If a kind never appears, kubectl says so next. */
@@ -154,8 +151,4 @@ export class Applier {
       session.catalog = await session.discovery.catalog(session.signal, { fresh: true });
     }
   }
-}
-
-function isCrd({ id }: DesiredObject): boolean {
-  return kindIdOf(id) === crdKind;
 }

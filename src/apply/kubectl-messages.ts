@@ -15,10 +15,10 @@ const maxMessages = 200;
 
 /**
  * kubectl's standard error as single lines that start with the file in the repository, and hold no secret.
- * `failed` are the documents that it did not apply.
+ * `failed` are the documents that it did not apply. A call that failed has at least one error.
  */
 export function readMessages(
-  stderr: string,
+  { code, stderr }: { code: number; stderr: string },
   { documents, failed }: { documents: readonly Document[]; failed: readonly Document[] },
   redactor: Redactor,
 ): Messages {
@@ -38,6 +38,7 @@ export function readMessages(
     const safe = truncate(oneLine(mayBeSecret ? redactor.strict(cause) : redactor.ordinary(cause)), 2000);
     messages[isWarning ? 'warnings' : 'errors'].push(document ? `${nameOf(document)}: ${safe}` : safe);
   }
+  if (code !== 0 && messages.errors.length === 0) messages.errors.push(`kubectl exited with status ${code}`);
   return messages;
 }
 

@@ -1,5 +1,5 @@
 import { hasStatus } from '../kube/client.js';
-import { kindIdOf, resourcePath } from '../kube/objects.js';
+import { crdKind, kindIdOf, resourcePath } from '../kube/objects.js';
 import { mapLimited } from '../system/concurrency.js';
 import { messageOf } from '../system/failure.js';
 import type { ObjectResult } from '../waybill/status.js';
@@ -10,7 +10,7 @@ import { type Session, parallelRequests } from './session.js';
 /** What holds or permits other objects goes after them. */
 function stageOf({ id }: LiveObject): number {
   if (isRbac(id)) return 2;
-  return ['namespace', 'customresourcedefinition.apiextensions.k8s.io'].includes(kindIdOf(id)) ? 1 : 0;
+  return ['namespace', crdKind].includes(kindIdOf(id)) ? 1 : 0;
 }
 
 /**

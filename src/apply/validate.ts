@@ -1,4 +1,5 @@
 import { ApiError } from '../kube/client.js';
+import { resourceOf } from '../kube/discovery.js';
 import { resourcePath } from '../kube/objects.js';
 import { mapLimited } from '../system/concurrency.js';
 import { type Document, type Rendering, textOf } from './desired.js';
@@ -20,7 +21,7 @@ export async function passesStrictly(
   if (documents.length > worthAsking || !session.catalog.validatesFields) return false;
   const ask = async (document: Document): Promise<void> => {
     const [object, ...others] = document.objects;
-    const resource = object && session.catalog.versions.get(`${object.apiVersion}/${object.kind}`);
+    const resource = object && resourceOf(session.catalog, object);
     if (!resource || others.length > 0) throw new Error('not one object of a known kind');
     try {
       await session.client.request('POST', resourcePath(resource, session.namespace), {

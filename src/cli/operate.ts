@@ -3,6 +3,7 @@ import { setMaxListeners } from 'node:events';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { History } from '../git/history.js';
+import { splitSelector } from '../kube/selector.js';
 import { addGauges } from '../metrics/gauges.js';
 import type { Setup } from '../run/setup.js';
 import { answerQuestions } from '../schedule/answers.js';
@@ -126,11 +127,6 @@ function measure({ metrics, mirror, store }: Setup, engine: Engine): void {
 
 /** Replicas of one shard must agree on it, however they space or order the selector. */
 function leaseName(selector: string): string {
-  const terms = selector
-    .replace(/\s/g, '')
-    .replaceAll('==', '=')
-    .split(/,(?![^(]*\))/)
-    .sort()
-    .join();
+  const terms = splitSelector(selector.replace(/\s/g, '').replaceAll('==', '=')).sort().join();
   return terms === '' ? 'kube-applier' : `kube-applier-${digestOf(terms).slice(0, 10)}`;
 }

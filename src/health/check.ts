@@ -1,5 +1,5 @@
 import type { KubeClient } from '../kube/client.js';
-import type { Catalog } from '../kube/discovery.js';
+import { type Catalog, resourceOf } from '../kube/discovery.js';
 import { kindIdOf, resourcePath } from '../kube/objects.js';
 import { mapLimited } from '../system/concurrency.js';
 import { messageOf } from '../system/failure.js';
@@ -54,7 +54,7 @@ export async function findUnready(reader: Reader, objects: readonly Watched[]): 
 
 async function check(reader: Reader, object: Watched): Promise<Readiness> {
   const { client, catalog, namespace, signal } = reader;
-  const resource = catalog.versions.get(`${object.apiVersion}/${object.kind}`);
+  const resource = resourceOf(catalog, object);
   const live =
     resource && (await client.find<Observed>(resourcePath(resource, namespace, object.name), { signal }));
   if (!live)

@@ -1,4 +1,4 @@
-import { kindId } from '../kube/objects.js';
+import { crdKind, kindId } from '../kube/objects.js';
 import { valueAt } from '../system/record.js';
 import { counted } from '../system/text.js';
 
@@ -185,7 +185,7 @@ const rules = new Map<string, (object: Observed, now: number) => Readiness>([
   ['replicaset.apps', replicaSet],
   ['job.batch', job],
   ['pod', pod],
-  ['customresourcedefinition.apiextensions.k8s.io', customResourceDefinition],
+  [crdKind, customResourceDefinition],
   [
     'persistentvolumeclaim',
     ({ status }) => (status?.phase === 'Bound' ? current : waiting('it is not bound')),

@@ -15,12 +15,24 @@ export interface Resource {
 export interface Catalog {
   /** Each kind once, in its preferred version, by `kindId`. */
   kinds: ReadonlyMap<string, Resource>;
-  /** Every served version of every kind, by `apiVersion/Kind`. */
+  /** Every served version of every kind, for `resourceOf`. */
   versions: ReadonlyMap<string, Resource>;
   /** Group versions that did not answer. Their kinds are missing above. */
   unavailable: readonly string[];
   /** The server obeys `fieldValidation`. */
   validatesFields: boolean;
+}
+
+/** The resource that serves this very version of a kind, if one does. */
+export function resourceOf(
+  { versions }: Catalog,
+  object: { apiVersion: string; kind: string },
+): Resource | undefined {
+  return versions.get(versionKey(object));
+}
+
+function versionKey({ apiVersion, kind }: { apiVersion: string; kind: string }): string {
+  return `${apiVersion}/${kind}`;
 }
 
 interface AggregatedGroup {
@@ -74,7 +86,7 @@ export class Discovery {
     const kinds = new Map<string, Resource>();
     const versions = new Map<string, Resource>();
     for (const resource of served.flatMap(([, resources]) => resources ?? [])) {
-      const version = `${resource.apiVersion}/${resource.kind}`;
+      const version = versionKey(resource);
       if (!kinds.has(kindId(resource))) kinds.set(kindId(resource), resource);
       if (!versions.has(version)) versions.set(version, resource);
     }

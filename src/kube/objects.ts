@@ -47,6 +47,8 @@ export function objectId(object: { apiVersion: string; kind: string; name: strin
   return `${kindId(object)}/${object.name}`;
 }
 
+export const crdKind = 'customresourcedefinition.apiextensions.k8s.io';
+
 export function kindIdOf(id: string): string {
   return id.slice(0, id.indexOf('/'));
 }

@@ -8,11 +8,16 @@ const requirement = new RegExp(
 
 /** A Kubernetes label selector, such as `tier=a,env in (dev,qa),!legacy`; undefined if the text is not one. */
 export function parseSelector(text: string): Selector | undefined {
-  const terms = text.trim() === '' ? [] : text.split(/,(?![^(]*\))/);
+  const terms = text.trim() === '' ? [] : splitSelector(text);
   const tests = terms.map((term) => parseRequirement(term.trim()));
   return tests.every((test) => test !== undefined)
     ? (labels) => tests.every((test) => test(labels))
     : undefined;
+}
+
+/** Cuts a selector at the commas that are not inside a set. */
+export function splitSelector(text: string): string[] {
+  return text.split(/,(?![^(]*\))/);
 }
 
 function parseRequirement(term: string): Selector | undefined {

@@ -1,10 +1,5 @@
-import {
-  type DesiredObject,
-  type Document,
-  type Rendering,
-  locationOf,
-  objectsOf,
-} from '../apply/desired.js';
+import { needsCrdAmong, uncheckedWarning } from '../apply/crds.js';
+import { type DesiredObject, type Document, type Rendering, objectsOf } from '../apply/desired.js';
 import { diffObject } from '../apply/diff.js';
 import { readMessages } from '../apply/kubectl-messages.js';
 import { kubectlApply } from '../apply/kubectl.js';
@@ -12,7 +7,8 @@ import { exceedsLimit, planApply } from '../apply/plan.js';
 import { Redactor } from '../apply/redact.js';
 import { staleSecretKeys } from '../apply/repairs.js';
 import { type Session, parallelRequests } from '../apply/session.js';
-import { groupOf, objectId, resourcePath } from '../kube/objects.js';
+import { resourceOf } from '../kube/discovery.js';
+import { objectId, resourcePath } from '../kube/objects.js';
 import { mapLimited } from '../system/concurrency.js';
 import { parseJsonObjects } from '../system/json-stream.js';
 import { isRecord, valueAt } from '../system/record.js';
@@ -118,17 +114,11 @@ async function dryRun(
   preview: Preview,
   redactor: Redactor,
 ): Promise<Map<string, Json>> {
-  const crdNames = objectsOf(rendering.documents)
-    .filter(({ kind }) => kind === 'CustomResourceDefinition')
-    .map(({ name }) => name);
+  const needsCrd = needsCrdAmong(objectsOf(rendering.documents));
   const awaitsCrd = ({ objects }: Document): boolean =>
-    objects.some(
-      ({ apiVersion, kind }) =>
-        !session.catalog.versions.has(`${apiVersion}/${kind}`) &&
-        crdNames.some((name) => name.endsWith(`.${groupOf(apiVersion)}`)),
-    );
+    objects.some((object) => needsCrd(object) && !resourceOf(session.catalog, object));
   for (const document of rendering.documents.filter(awaitsCrd)) {
-    preview.warnings.push(`${locationOf(document)}: not checked, because a dry run does not install its CRD`);
+    preview.warnings.push(uncheckedWarning(document));
     for (const { id } of document.objects)
       preview.changes.push({ id, action: 'create', source: document.source });
   }
@@ -156,10 +146,9 @@ async function dryRun(
         object,
       );
     }
-    const { errors, warnings } = readMessages(stderr, { documents, failed: documents }, redactor);
+    const { errors, warnings } = readMessages({ code, stderr }, { documents, failed: documents }, redactor);
     preview.warnings.push(...warnings);
-    if (code !== 0)
-      preview.errors.push(...(errors.length > 0 ? errors : [`kubectl exited with status ${code}`]));
+    if (code !== 0) preview.errors.push(...errors);
   }
   return outcomes;
 }
@@ -168,6 +157,6 @@ async function readLive(
   { catalog, client, namespace, signal }: Session,
   object: DesiredObject,
 ): Promise<Json | undefined> {
-  const resource = catalog.versions.get(`${object.apiVersion}/${object.kind}`);
+  const resource = resourceOf(catalog, object);
   return resource && client.find<Json>(resourcePath(resource, namespace, object.name), { signal });
 }

@@ -1,10 +1,9 @@
-import { crdKind } from '../apply/apply.js';
 import { bindingShields, isRbac, readBindings } from '../apply/delegate-shields.js';
 import type { Outline } from '../apply/desired.js';
 import type { LiveObject } from '../apply/live.js';
 import { observe } from '../apply/observe.js';
 import { type PrunePlan, type Shield, planPrune } from '../apply/plan.js';
-import { groupOf, kindIdOf, objectId } from '../kube/objects.js';
+import { crdKind, groupOf, kindIdOf, objectId } from '../kube/objects.js';
 import { messageOf } from '../system/failure.js';
 import { type Waybill, waybillResource } from '../waybill/waybill.js';
 import { type Claims, anyOfKind, stakesIn } from './claims.js';

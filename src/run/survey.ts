@@ -3,6 +3,7 @@ import { type Outline, locationOf, objectsOf } from '../apply/desired.js';
 import { observe } from '../apply/observe.js';
 import type { LiveObjects } from '../apply/plan.js';
 import type { Session } from '../apply/session.js';
+import { resourceOf } from '../kube/discovery.js';
 import { kindId } from '../kube/objects.js';
 import { Failure } from '../system/failure.js';
 import type { Spec } from '../waybill/spec.js';
@@ -31,7 +32,7 @@ export async function survey(
   { outline, spec, blacklist, suspects }: SurveyRequest,
 ): Promise<Survey> {
   const objects = objectsOf(outline.documents);
-  if (objects.some(({ apiVersion, kind }) => !session.catalog.versions.has(`${apiVersion}/${kind}`))) {
+  if (objects.some((object) => !resourceOf(session.catalog, object))) {
     session.catalog = await session.discovery.catalog(session.signal, { fresh: true });
   }
   refuseOtherNamespaces(session, outline);
