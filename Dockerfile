@@ -20,7 +20,7 @@ FROM --platform=$BUILDPLATFORM docker.io/library/node:24-bookworm-slim AS app
 WORKDIR /opt/kube-applier
 COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts --no-audit --no-fund
-COPY tsconfig.json bundle-sync.js LICENSE ./
+COPY tsconfig.json build.js LICENSE ./
 COPY src src
 COPY templates templates
 COPY static static
@@ -31,7 +31,7 @@ RUN npm run build \
  && find node_modules -type f -regextype posix-extended -regex '.*\.([cm]?ts|map|md|bare)' \
       ! -iregex '.*/[^/]*(licen[cs]e|notice|readme)[^/]*\.md' -delete \
  && find node_modules -type d -empty -delete \
- && rm -r src tsconfig.json bundle-sync.js package-lock.json \
+ && rm -r src tsconfig.json build.js package-lock.json \
  && chmod -R a+rX,go-w .
 
 # Of this image, only node itself is taken: not npm, yarn, corepack, the headers or the debugging symbols.

@@ -17,7 +17,7 @@ demo: quick-build ## Run the operator on a throwaway cluster and a sample reposi
 check: quick-build ## For the edit loop: types, lint and the quick tests, with no cluster
 	@exec $(tsx) test/tools/check-quick.ts
 
-test: node_modules/.installed ## Get what the tests need, then run lint, types and every test
+test: quick-build ## Get what the tests need, then run lint, types and every test
 	@exec $(tsx) test/tools/check-all.ts
 
 bench: build ## Measure the operator. PEER=path compares it with another; ARGS=--help lists the cases
@@ -46,7 +46,7 @@ build: node_modules/.installed ## Compile src/ into dist/
 
 # With no type check, in a second.
 quick-build: node_modules/.installed
-	@node_modules/.bin/esbuild 'src/**/*.ts' 'src/**/*.json' --loader:.json=copy --outdir=dist --target=es2023 --supported:import-attributes=true --log-level=warning
+	@node build.js
 
 node_modules/.installed: package-lock.json
 	@command -v npm >/dev/null || { echo 'This needs Node.js 20.19 or later, with npm.' >&2; exit 1; }

@@ -63,11 +63,10 @@ async function runOnNode() {
 const controlPlane = getControlPlane();
 await getPrograms();
 // No test waits for the other checks. They use the CPU that the build and the tests with a kubelet leave idle.
-const lint = checkBeside(tally, 'lint', ['eslint', '.']);
-tally.record('types and build', await run('types and build', 'npm', 'run', '--silent', 'build'));
 const checks = Promise.all([
-  lint,
-  checkBeside(tally, 'format', ['prettier', '--check', '.'])
+  checkBeside(tally, 'lint', ['eslint', '.']),
+  checkBeside(tally, 'types', ['tsc'])
+    .then(() => checkBeside(tally, 'format', ['prettier', '--check', '.']))
     .then(() =>
       checkBeside(tally, 'types of the demo, benchmark and test tools', ['tsc', '--project', 'test/tools']),
     )

@@ -14,7 +14,7 @@ const files = readdirSync(join(projectRoot, 'test'), { recursive: true, encoding
 const tally = new Tally();
 const cache = (name: string) => `node_modules/.cache/check/${name}`;
 const cached = (name: string) => ['--cache', '--cache-location', cache(name)];
-const types = (name: string) => ['tsc', '--noEmit', '--incremental', '--tsBuildInfoFile', cache(name)];
+const types = (name: string) => ['tsc', '--incremental', '--tsBuildInfoFile', cache(name)];
 
 // Lint takes longest, so it has a core to itself.
 const lint = checkBeside(tally, 'lint', ['eslint', '.', ...cached('eslint')]);
