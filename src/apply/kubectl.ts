@@ -2,7 +2,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { namespaceIn, objectId } from '../kube/objects.js';
-import { runChild, ticksIfAsleep } from '../system/child.js';
+import { runChild, ticksIfAsleep, withoutHelpTexts } from '../system/child.js';
 import { parseJsonObjects } from '../system/json-stream.js';
 import { withPrivateFolder } from '../system/private-folder.js';
 import { isRecord, valueAt } from '../system/record.js';
@@ -129,6 +129,7 @@ function runKubectl(session: Session, writes: readonly Write[], flags: readonly 
     const env = {
       HOME: folder,
       ...kubectl.env,
+      ...withoutHelpTexts,
       KUBECONFIG: join(folder, 'kubeconfig'),
       KUBECACHEDIR: kubectl.cacheFolder,
       KUBERC: 'off',

@@ -1,7 +1,7 @@
 import { constants, existsSync } from 'node:fs';
 import { access, readFile } from 'node:fs/promises';
 import { delimiter, dirname, isAbsolute, join, resolve } from 'node:path';
-import { type ChildResult, type Environment, runChild } from '../system/child.js';
+import { type ChildResult, type Environment, runChild, withoutHelpTexts } from '../system/child.js';
 import { Failure } from '../system/failure.js';
 import { parseJson } from '../system/json-stream.js';
 import { oneLine } from '../system/text.js';
@@ -135,7 +135,7 @@ function kubectl(args: string[], files: string[], env: Environment): Promise<Chi
   const lone = files.length === 1 ? [`--kubeconfig=${files.join()}`] : [];
   return withDeadline({ ms: 60_000, what: 'reading the kubeconfig' }, (signal) =>
     runChild('kubectl', [...args, ...lone], {
-      env: { ...env, KUBECONFIG: files.join(delimiter), KUBERC: 'off' },
+      env: { ...env, ...withoutHelpTexts, KUBECONFIG: files.join(delimiter), KUBERC: 'off' },
       signal,
     }),
   );

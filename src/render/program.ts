@@ -1,13 +1,13 @@
 import type { ChildProcess } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { readFileSync } from 'node:fs';
 import {
   type ChildOptions,
   type ChildResult,
-  type Environment,
   killGroup,
   ownKiBIn,
+  requireProgram,
   runChild,
+  withoutHelpTexts,
 } from '../system/child.js';
 import { Turns } from '../system/concurrency.js';
 import { memoryLimit } from '../system/container.js';
@@ -26,10 +26,6 @@ interface BuildOptions extends ChildOptions {
   fileBytes?: number;
 }
 
-export function isInstalled(program: string, { PATH = '' }: Environment): boolean {
-  return PATH.split(delimiter).some((folder) => existsSync(join(folder, program)));
-}
-
 /**
  * Runs kustomize, Helm and kubectl's parser, whose input decides how much memory they take. They share the pod's memory with every
  * other run, and the kernel would answer a shortage by ending them all.
@@ -44,8 +40,7 @@ export class Builders {
   async run(command: readonly string[], options: BuildOptions, mostBytes: number): Promise<ChildResult> {
     const { podBytes } = this;
     const [program = ''] = command;
-    if (!isInstalled(program, options.env))
-      throw new Failure('ProgramMissing', `cannot run ${program}: it is not installed, or not on PATH`);
+    requireProgram(program, options.env);
     let limit = Math.min(podBytes ? podBytes / 4 : Infinity, mostBytes);
     const again = async (): Promise<ChildResult | undefined> => {
       const free = Math.min((podBytes ?? 0) * 0.95 - process.memoryUsage.rss(), mostBytes);
@@ -75,7 +70,12 @@ async function runWithin(
 ): Promise<ChildResult | undefined> {
   const fileLimit = fileBytes ? `ulimit -f ${Math.ceil(fileBytes / 512)}; ` : '';
   const script = `${fileLimit}ulimit -d ${Math.floor((bytes + untouchedBytes) / 1024)} 2>/dev/null; exec "$0" "$@"`;
-  const env = { ...options.env, GOMEMLIMIT: String(Math.floor(bytes * 0.7)), GOTRACEBACK: 'none' };
+  const env = {
+    ...options.env,
+    ...withoutHelpTexts,
+    GOMEMLIMIT: String(Math.floor(bytes * 0.7)),
+    GOTRACEBACK: 'none',
+  };
   let watch: NodeJS.Timeout | undefined;
   const onStart = (child: ChildProcess): void => {
     options.onStart?.(child);

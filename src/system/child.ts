@@ -1,5 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import { readFileSync, readdirSync } from 'node:fs';
+import { existsSync, readFileSync, readdirSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
 import { Failure, codeOf, messageOf } from './failure.js';
 import { abortReason } from './time.js';
 
@@ -107,10 +108,25 @@ export function ticksIfAsleep(pid: number | undefined, mostKiB: number): number 
   }
 }
 
-function startFailure(program: string, error: unknown): Failure {
-  const cause = codeOf(error) === 'ENOENT' ? 'it is not installed, or not on PATH' : messageOf(error);
+export function isInstalled(program: string, { PATH = '' }: Environment): boolean {
+  return PATH.split(delimiter).some((folder) => existsSync(join(folder, program)));
+}
+
+export function requireProgram(program: string, env: Environment): void {
+  if (!isInstalled(program, env)) throw startFailure(program);
+}
+
+function startFailure(program: string, error?: unknown): Failure {
+  const isMissing = !error || codeOf(error) === 'ENOENT';
+  const cause = isMissing ? 'it is not installed, or not on PATH' : messageOf(error);
   return new Failure('ProgramMissing', `cannot run ${program}: ${cause}`);
 }
+
+/**
+ * A third of the start of kubectl, and of Helm, goes to loading kubectl's help texts. The French catalogue has seven
+ * of them, and no message of a command is ever looked up there. No C library knows this encoding, so a shell ignores it.
+ */
+export const withoutHelpTexts = { LANG: 'fr_FR.none' };
 
 const inherited =
   /^(PATH|TMPDIR|SSL_CERT_(FILE|DIR)|NODE_EXTRA_CA_CERTS|(HTTPS?|ALL|NO)_PROXY|(https?|all|no)_proxy)$/;

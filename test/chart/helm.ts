@@ -4,7 +4,7 @@ import { dump, loadAll } from 'js-yaml';
 import { programFolder } from '../programs/build.js';
 import type { Json } from '../support/cluster.js';
 import { runProcess, tempFolder } from '../support/owned.js';
-import { projectRoot } from '../support/programs.js';
+import { projectRoot, quickStart } from '../support/programs.js';
 
 export const chartFolder = join(projectRoot, 'charts/kube-applier');
 
@@ -26,7 +26,7 @@ export async function helm(
     writeFileSync(join(home, `${index}.yaml`), typeof content === 'string' ? content : dump(content));
     return `--values=${index}.yaml`;
   });
-  const env = { PATH: helmPath, HOME: home, KUBECONFIG: kubeconfig };
+  const env = { PATH: helmPath, HOME: home, KUBECONFIG: kubeconfig, ...quickStart };
   const all = ['--namespace=kube-applier', ...args, ...files];
   const { code, stdout, stderr } = await runProcess('helm', all, { env, cwd: home });
   if (code !== 0) throw new Error(`helm ${args.join(' ')}: ${stderr.replace(/^.*symbolic link.*\n/gm, '')}`);

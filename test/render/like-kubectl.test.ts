@@ -8,11 +8,12 @@ import { parseLikeKubectl } from '../../src/manifest/yaml.js';
 import { parseJsonObjects } from '../../src/system/json-stream.js';
 import type { Json } from '../support/cluster.js';
 import { runProcess, tempFolder } from '../support/owned.js';
+import { quickStart } from '../support/programs.js';
 import { idsOf, renderFiles, toolPath, valuesOf } from '../support/render.js';
 import { writeFiles } from '../support/repository.js';
 
 // Collecting garbage, and threads in search of work, are much of what so short a kubectl costs.
-const env = { PATH: toolPath, KUBECONFIG: '/dev/null', GOGC: 'off', GOMAXPROCS: '1' };
+const env = { PATH: toolPath, KUBECONFIG: '/dev/null', ...quickStart };
 
 /** The objects that kubectl reads from files, or undefined if it could not apply them. */
 async function kubectlReads(files): Promise<Json[] | undefined> {

@@ -8,7 +8,7 @@ import { type Access, adminClient, writeKubeconfig } from '../control-plane/acce
 import { followAuditLog } from './audit-log.js';
 import { eventually } from './eventually.js';
 import { runProcess, tempFolder } from './owned.js';
-import { projectRoot } from './programs.js';
+import { projectRoot, quickStart } from './programs.js';
 
 // Tests look into objects of every kind.
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
@@ -82,7 +82,7 @@ export function openCluster(access: Access) {
               .join('\n')
           : input;
       const { code, stdout, stderr } = await runProcess('kubectl', args, {
-        env: { ...env, GOGC: '400' },
+        env: { ...env, ...quickStart },
         input: text,
       });
       if (code !== 0) throw new Error(`kubectl ${args.join(' ')}: ${stderr}`);

@@ -12,9 +12,8 @@ import { readPatternFile } from '../../render/filter.js';
 import type { Setup } from '../../run/setup.js';
 import { Sources } from '../../source/sources.js';
 import { readTrustedKeys } from '../../source/trusted-keys.js';
-import { type Environment, childEnvironment, runChild } from '../../system/child.js';
+import { type Environment, childEnvironment, requireProgram } from '../../system/child.js';
 import { type Log, createLog } from '../../system/log.js';
-import { withDeadline } from '../../system/time.js';
 import { EventRecorder } from '../../waybill/events.js';
 import { WaybillStore } from '../../waybill/store.js';
 import { gitAccessOf } from '../flags/git.js';
@@ -34,9 +33,7 @@ export async function createSetup(
   const { flags, given } = invocation;
   const log = createLog(flags['log-level']);
   const childEnv = childEnvironment(env);
-  await withDeadline({ ms: 60_000, what: 'kubectl' }, (signal) =>
-    runChild('kubectl', ['version', '--client'], { env: childEnv, signal }),
-  );
+  requireProgram('kubectl', childEnv);
   const [whitelistPath, blacklistPath] = [flags['whitelist-path'], flags['blacklist-path']];
   await Promise.all([whitelistPath, blacklistPath].map(readPatternFile));
   const keysPath = flags['repo-verify-keys'];

@@ -4,6 +4,7 @@ import { eventually } from '../../support/eventually.js';
 import { markPods } from '../../support/kubelet.js';
 import { runProcess, tempFolder } from '../../support/owned.js';
 import { exits } from '../../support/pod-status.js';
+import { quickStart } from '../../support/programs.js';
 import { writeFiles } from '../../support/repository.js';
 import type { Files, World } from '../../support/world.js';
 import { withHelm } from '../deployment/story.js';
@@ -13,7 +14,7 @@ export async function helmIn({ cluster }: World, namespace: string) {
   const token = await cluster.token(namespace, 'kube-applier-delegate');
   const env = {
     ...withHelm(),
-    GOGC: '400',
+    ...quickStart,
     HOME: tempFolder('helm'),
     KUBECONFIG: writeKubeconfig(cluster.access.cluster, { token }),
   };

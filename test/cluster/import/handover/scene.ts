@@ -6,6 +6,7 @@ import { startGitHttp } from '../../../support/git-http.js';
 import { markPodsReady } from '../../../support/kubelet.js';
 import { namespaceObject } from '../../../support/manifests.js';
 import { tempFolder } from '../../../support/owned.js';
+import { quickStart } from '../../../support/programs.js';
 import { launchRegistry } from '../../../support/registry.js';
 import { type Repository, createRepository } from '../../../support/repository.js';
 import { withHelm } from '../../upgrade/release.js';
@@ -49,7 +50,7 @@ export async function startScene(tool: Tool): Promise<Scene> {
     cluster,
     repo,
     addresses: { git: git.url('/fleet.git'), charts: charts.url, registry: `oci://${registry.host}/charts` },
-    env: { ...cluster.env, ...withHelm(cluster), GOGC: '400' },
+    env: { ...cluster.env, ...withHelm(cluster), ...quickStart },
     async stop() {
       stopKubelet();
       git.stop();
