@@ -36,7 +36,7 @@ function documentOf(path: string, text: string): string {
   return asJson(keys.reduceRight((value, key) => ({ [key]: value }), typed(text)));
 }
 
-/** As `--set` and Flux read it, but for a number that Helm would print from a values file as `1e+06`. */
+/** The types of `--set` and Flux, but no lists or escapes, and no number that Helm would print as `1e+06`. */
 function typed(text: string): unknown {
   if (/^(true|false|null|0|-?[1-9]\d{0,5})$/.test(text)) return JSON.parse(text);
   return /^(["'])(.*)\1$/s.exec(text)?.[2] ?? text;

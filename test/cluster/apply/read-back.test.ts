@@ -4,6 +4,7 @@ import type { Json } from '../../support/cluster.js';
 import { eventually } from '../../support/eventually.js';
 import { claim, configMap, secret } from '../../support/manifests.js';
 import { useModes } from '../../support/modes.js';
+import { inSteps } from '../../support/steps.js';
 import { type Tenant, condition, resultOf } from '../../support/world.js';
 import { dismiss, patchAs } from './by-hand.js';
 import { containerOf, web } from './web.js';
@@ -31,8 +32,7 @@ const scaler = {
 };
 
 describe.concurrent.each(modes)('$name', ({ world, tenant }) => {
-  describe('in one tenant', () => {
-    const inTurn = { concurrent: false };
+  inSteps('in one tenant', (step) => {
     let team: Tenant;
     beforeAll(async () => {
       team = await tenant({
@@ -43,7 +43,7 @@ describe.concurrent.each(modes)('$name', ({ world, tenant }) => {
       });
     });
 
-    test("the server's own way of storing a value is no drift", inTurn, async () => {
+    step("the server's own way of storing a value is no drift", async () => {
       const { objects, warnings } = await team.force();
       expect([objects.map(({ action, drifted }) => drifted ?? action), warnings]).toEqual([
         Array(4).fill('unchanged'),
@@ -51,9 +51,8 @@ describe.concurrent.each(modes)('$name', ({ world, tenant }) => {
       ]);
     });
 
-    test(
+    step(
       'a variable that is set by hand is reported, and leaves once git has adopted and dropped it',
-      inTurn,
       async () => {
         await team.kubectl('rollout', 'restart', 'deployment/web');
         expect((await team.force()).warnings).toEqual([]);
@@ -70,7 +69,7 @@ describe.concurrent.each(modes)('$name', ({ world, tenant }) => {
       },
     );
 
-    test('drift names the field, the manager and the time, and masks a Secret', inTurn, async () => {
+    step('drift names the field, the manager and the time, and masks a Secret', async () => {
       await team.kubectl('set', 'image', 'deployment/hot', 'app=app.invalid/hot:fix');
       await patchAs(world.cluster, 'kubectl-patch', `/api/v1/namespaces/${team.name}/secrets/s`, {
         stringData: { key: 'typed-by-hand' },

@@ -15,6 +15,7 @@ import {
 import { runProcess } from '../../support/owned.js';
 import { executable } from '../../support/programs.js';
 import { createRepository } from '../../support/repository.js';
+import { inSteps } from '../../support/steps.js';
 import { useWorld } from '../../support/world.js';
 import { callApi } from '../../web/openapi.js';
 
@@ -101,9 +102,7 @@ describe('init', () => {
   });
 });
 
-test('an app that fails for its rights succeeds with those that --rights prints, and gets no others', async () => {
-  const { cluster, repo } = world;
-  await cluster.create('', widgets('rights.test'));
+inSteps('--rights', (step) => {
   const nodes = [{ apiGroups: [''], resources: ['nodes'], verbs: ['get'] }];
   const files = {
     'store/api/a.yaml': configMap('a'),
@@ -122,41 +121,60 @@ test('an app that fails for its rights succeeds with those that --rights prints,
     'store/web/a.yaml': configMap('web'),
     'store/new/a.yaml': widget('unknown.test'),
   };
-  await world.fetched(repo.commit(files));
-  await apply(await init('store/api', 'store/web'));
-  const rights = (app: string) => cli('init', `store/${app}`, '--rights', join(repo.path, 'store', app));
-  expect(await rights('web')).toEqual({
-    code: 0,
-    stdout: '',
-    stderr: 'The delegate of store/web needs no more than admin.\n',
-  });
-  expect(await rights('new')).toMatchObject({
-    code: 1,
-    stdout: '',
-    stderr: expect.stringContaining('widget.unknown.test'),
-  });
-  const { stdout, stderr } = await rights('api');
-  expect(stderr).toMatch(
-    /cluster-wide, to hold what clusterrole\/nodes grants.*in store, to manage widgets.rights.test.*list store-eu in spec.extraNamespaces/s,
-  );
-
-  await cluster.patch('Waybill', 'store', 'api', { spec: { extraNamespaces: ['store-eu'] } });
+  const rights = (app: string) =>
+    cli('init', `store/${app}`, '--rights', join(world.repo.path, 'store', app));
   const run = () => cli('run', 'store/api', '--wait');
-  await eventually(async () => expect((await run()).stderr).toContain('forbidden'));
-  await apply(stdout);
-  await eventually(async () => expect(await run()).toMatchObject({ code: 0 }));
-  await world.fetched(repo.commit({ 'store/api/more.yaml': files['store/api/more.yaml'].slice(1) }));
-  expect(await run()).toMatchObject({ code: 0 });
-  expect(await cluster.kubectl(['get', 'widgets.rights.test', '-A', '-o', 'name'])).toBe('');
-  expect((await cluster.get('Waybill', 'store', 'api')).status.warnings).toEqual([]);
+  let printed;
 
-  const as = (app: string) => `--as=system:serviceaccount:store:kube-applier-delegate-${app}`;
-  await expect(cluster.kubectl([as('web'), '-n', 'store', 'get', 'widgets.rights.test'])).rejects.toThrow(
-    'Forbidden',
-  );
-  await expect(
-    cluster.kubectl([as('api'), 'delete', 'namespace', 'store', '--dry-run=server']),
-  ).rejects.toThrow('Forbidden');
+  step('prints nothing for an app that needs no more than admin', async () => {
+    const { cluster, repo } = world;
+    await cluster.create('', widgets('rights.test'));
+    await world.fetched(repo.commit(files));
+    await apply(await init('store/api', 'store/web'));
+    expect(await rights('web')).toEqual({
+      code: 0,
+      stdout: '',
+      stderr: 'The delegate of store/web needs no more than admin.\n',
+    });
+  });
+
+  step('names a kind that the cluster does not know', async () => {
+    expect(await rights('new')).toMatchObject({
+      code: 1,
+      stdout: '',
+      stderr: expect.stringContaining('widget.unknown.test'),
+    });
+  });
+
+  step('says what each right is for', async () => {
+    printed = await rights('api');
+    expect(printed.stderr).toMatch(
+      /cluster-wide, to hold what clusterrole\/nodes grants.*in store, to manage widgets.rights.test.*list store-eu in spec.extraNamespaces/s,
+    );
+  });
+
+  step('lets an app that failed for its rights apply and prune', async () => {
+    const { cluster, repo } = world;
+    await cluster.patch('Waybill', 'store', 'api', { spec: { extraNamespaces: ['store-eu'] } });
+    await eventually(async () => expect((await run()).stderr).toContain('forbidden'));
+    await apply(printed.stdout);
+    await eventually(async () => expect(await run()).toMatchObject({ code: 0 }));
+    await world.fetched(repo.commit({ 'store/api/more.yaml': files['store/api/more.yaml'].slice(1) }));
+    expect(await run()).toMatchObject({ code: 0 });
+    expect(await cluster.kubectl(['get', 'widgets.rights.test', '-A', '-o', 'name'])).toBe('');
+    expect((await cluster.get('Waybill', 'store', 'api')).status.warnings).toEqual([]);
+  });
+
+  step('gives it no others, and its neighbour none', async () => {
+    const { cluster } = world;
+    const as = (app: string) => `--as=system:serviceaccount:store:kube-applier-delegate-${app}`;
+    await expect(cluster.kubectl([as('web'), '-n', 'store', 'get', 'widgets.rights.test'])).rejects.toThrow(
+      'Forbidden',
+    );
+    await expect(
+      cluster.kubectl([as('api'), 'delete', 'namespace', 'store', '--dry-run=server']),
+    ).rejects.toThrow('Forbidden');
+  });
 });
 
 describe('a template makes a child for each match, and takes all of it away with the match', () => {

@@ -9,7 +9,7 @@ import { configMap, deployment, waybill } from '../../support/manifests.js';
 import { createRepository } from '../../support/repository.js';
 import { type Files, World, sharedCluster, useWorld } from '../../support/world.js';
 import { chromiumPath, expectUsable, shows, useBrowser } from '../../web/browser.js';
-import { inSteps } from './steps.js';
+import { inSteps } from '../../support/steps.js';
 import { readyOf, story, version, withHelm, wrapperOf } from './story.js';
 
 const proxy = await startApiProxy(sharedCluster().access.cluster);

@@ -10,7 +10,7 @@ import { executable } from '../../support/programs.js';
 import { type World, sharedCluster } from '../../support/world.js';
 import { chromiumPath, shows, useBrowser } from '../../web/browser.js';
 import { restrict } from './rights.js';
-import { inSteps } from './steps.js';
+import { inSteps } from '../../support/steps.js';
 import { readyOf, story, version, withHelm } from './story.js';
 
 const [proxy, charts] = [await startApiProxy(sharedCluster().access.cluster), await startChartRepository()];

@@ -20,7 +20,7 @@ import { wrapPrograms } from '../../support/wrapped-programs.js';
 import { accessibilityFaults, chromiumPath, useBrowser } from '../../web/browser.js';
 import { callApi } from '../../web/openapi.js';
 import { tokenThatMay } from '../../web/rights.js';
-import { inSteps } from './steps.js';
+import { inSteps } from '../../support/steps.js';
 import { story, version } from './story.js';
 
 const world = useWorld({ flags: { 'apply-engine': 'direct' } });

@@ -4,7 +4,7 @@ import { markPodsCrashing, markPodsReady } from '../../support/kubelet.js';
 import { annotated, configMap, job } from '../../support/manifests.js';
 import { useModes } from '../../support/modes.js';
 import { condition, runsOf } from '../../support/world.js';
-import { inSteps } from './steps.js';
+import { inSteps } from '../../support/steps.js';
 
 const { world: main, modes } = useModes();
 const expiring = (spec = {}) => job('migrate', { ttlSecondsAfterFinished: 0, ...spec });

@@ -3,7 +3,7 @@ import { eventually } from '../../support/eventually.js';
 import { markPodsCrashing, markPodsReady } from '../../support/kubelet.js';
 import { configMap, deployment, secret } from '../../support/manifests.js';
 import { condition, useWorld } from '../../support/world.js';
-import { inSteps } from './steps.js';
+import { inSteps } from '../../support/steps.js';
 
 // With one worker, a wait that held it would stall every other test of this file.
 const world = useWorld({ flags: { 'worker-count': 1 } });

@@ -18,7 +18,7 @@ import { useModes } from '../../support/modes.js';
 import { World, resultOf, sharedCluster } from '../../support/world.js';
 import { chromiumPath, useBrowser } from '../../web/browser.js';
 import { appIn } from '../apps/apps.js';
-import { inSteps } from './steps.js';
+import { inSteps } from '../../support/steps.js';
 import { hook, installed, readyOf, story, version, withHelm, wrapperOf } from './story.js';
 
 const proxy = await startApiProxy(sharedCluster().access.cluster);

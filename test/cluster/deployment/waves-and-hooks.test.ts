@@ -5,7 +5,7 @@ import { annotated, configMap, deployment, job } from '../../support/manifests.j
 import { useModes } from '../../support/modes.js';
 import { World, condition, resultOf } from '../../support/world.js';
 import { wrapPrograms } from '../../support/wrapped-programs.js';
-import { inSteps } from './steps.js';
+import { inSteps } from '../../support/steps.js';
 import { hook } from './story.js';
 
 // With one worker, a wait that held it would stall every other test of this file.

@@ -7,7 +7,7 @@ import { configMap, deployment } from '../../support/manifests.js';
 import { condition, sharedCluster, useWorld } from '../../support/world.js';
 import { appIn, appSpec } from '../apps/apps.js';
 import { restrict } from '../deployment/rights.js';
-import { inSteps } from '../deployment/steps.js';
+import { inSteps } from '../../support/steps.js';
 import { hook, readyOf, story } from '../deployment/story.js';
 
 const proxy = await startApiProxy(sharedCluster().access.cluster);

@@ -136,18 +136,32 @@ describe.skipIf(!registryProgram)("following an app's branch, with docker-regist
       ]),
     );
     expect(await (await fetch(`${server.api}/status`)).text()).toMatch(/ web +true +main +acme\/app\n/);
+  });
 
+  it('fails for a file that is gone', async () => {
+    const { registry, source, repo, ...shop } = await setUp();
+    await registry.push('acme/app', source.git('rev-parse', 'main'));
+    await shop.annotate('web');
+    const server = await shop.serve();
+    expect(await server.reconcile()).toMatchObject([{ action: 'patched' }]);
     repo.commit({ 'web.yaml': null, other: '' });
     expect(await server.reconcile()).toMatchObject([
       { action: 'failed', message: expect.stringContaining('web.yaml is not a file') },
     ]);
+  });
 
+  it("keeps a tenant's text as text in a notification", async () => {
+    const { namespace, registry, source, ...shop } = await setUp();
+    await registry.push('acme/app', source.git('rev-parse', 'main'));
+    const chat = await startStub();
+    await shop.share('chat', { 'webhook-url': `${chat.url}/hook` });
+    const server = await shop.serve({ rule: { secrets: ['{namespace}/chat'] } });
     await shop.annotate('loud', {
       deployment_path: '<!channel>',
       notifications_secret_name: 'chat',
       notifications_secret_namespace: namespace,
     });
-    await eventually(async () => (await server.reconcile()).length === 2);
+    await eventually(async () => (await server.reconcile()).length === 1);
     await eventually(() =>
       expect(chat.requests.map(({ body }) => body.text)).toContainEqual(
         expect.stringContaining('/loud: &lt;!channel&gt; is not a file'),

@@ -17,6 +17,7 @@ import { executable } from '../../support/programs.js';
 import { createRepository, writeFiles } from '../../support/repository.js';
 import { sshSigner } from '../../support/signing.js';
 import { sshd, startSshd } from '../../support/sshd.js';
+import { inSteps } from '../../support/steps.js';
 import { condition } from '../../support/world.js';
 import { client, startIdentityProvider } from '../../web/identity-provider.js';
 
@@ -125,10 +126,8 @@ describe.skipIf(!hasProgram('helm') || !sshd)('a release of the chart', () => {
     expect(await operator.stop('SIGTERM')).toBe(0);
   });
 
-  test('is upgraded to a new CRD, shards, HTTPS, signatures, login and webhooks, less a tenant and an app', async () => {
-    const server = await startGitHttp({ tls: true, login: 'robot:a-token' });
-    const provider = await startIdentityProvider('https://applier.example.com', 0);
-    running.push(server, provider);
+  inSteps('when it is upgraded', (step) => {
+    let provider, first, rest, shard;
     const signer = sshSigner();
     const commit = (files) => {
       writeFiles(repo.path, files);
@@ -136,77 +135,96 @@ describe.skipIf(!hasProgram('helm') || !sshd)('a release of the chart', () => {
       repo.git(...signer.settings, 'commit', '-S', '--message=Signed');
       return repo.git('rev-parse', 'HEAD');
     };
-    const items = {
-      token: 'a-token',
-      'ca.crt': readFileSync(server.caFile, 'utf8'),
-      'ana.sshpub': signer.publicKey,
-      secret: client.secret,
-      webhook: 'shared',
-    };
-    await cluster.create(home, secret('all', items));
-    const all = { secretName: 'all' };
-    const before = await waybillOf('shop');
-    const first = commit({ 'shop/a.yaml': configMap('a'), 'existing/a.yaml': configMap('a') });
 
-    await release('upgrade', chartFolder, least, {
-      repository: {
-        url: server.url(repo.path),
-        https: { ...all, username: 'robot' },
-        ca: all,
-        signers: all,
-        syncInterval: '1h',
-      },
-      shards: [{ name: 'a', replicas: 2 }],
-      tenants: [{ name: 'shop', shard: 'a' }, existing],
-      oidc: { ...all, issuer: provider.issuer, clientId: client.id },
-      webhook: { ...all, key: 'webhook' },
-      ingress: { enabled: true, host: 'applier.example.com', className: 'edge', tlsSecretName: 'tls' },
-      networkPolicy: { enabled: true },
-      monitoring: { dashboard: { enabled: true } },
+    step('has the new CRD, keeps a tenant and drops a tenant and an app', async () => {
+      const server = await startGitHttp({ tls: true, login: 'robot:a-token' });
+      provider = await startIdentityProvider('https://applier.example.com', 0);
+      running.push(server, provider);
+      const items = {
+        token: 'a-token',
+        'ca.crt': readFileSync(server.caFile, 'utf8'),
+        'ana.sshpub': signer.publicKey,
+        secret: client.secret,
+        webhook: 'shared',
+      };
+      await cluster.create(home, secret('all', items));
+      const all = { secretName: 'all' };
+      const before = await waybillOf('shop');
+      first = commit({ 'shop/a.yaml': configMap('a'), 'existing/a.yaml': configMap('a') });
+
+      await release('upgrade', chartFolder, least, {
+        repository: {
+          url: server.url(repo.path),
+          https: { ...all, username: 'robot' },
+          ca: all,
+          signers: all,
+          syncInterval: '1h',
+        },
+        shards: [{ name: 'a', replicas: 2 }],
+        tenants: [{ name: 'shop', shard: 'a' }, existing],
+        oidc: { ...all, issuer: provider.issuer, clientId: client.id },
+        webhook: { ...all, key: 'webhook' },
+        ingress: { enabled: true, host: 'applier.example.com', className: 'edge', tlsSecretName: 'tls' },
+        networkPolicy: { enabled: true },
+        monitoring: { dashboard: { enabled: true } },
+      });
+      expect(specFields(await crd()).windows).toBeDefined();
+      expect(await waybillOf('shop')).toMatchObject({
+        metadata: { uid: before.metadata.uid },
+        status: before.status,
+      });
+      expect([await waybillOf('blog'), await waybillOf('shop/api')]).toEqual([undefined, undefined]);
+      expect(await cluster.get('RoleBinding', 'blog', 'kube-applier-delegate')).toBeUndefined();
     });
-    expect(specFields(await crd()).windows).toBeDefined();
-    expect(await waybillOf('shop')).toMatchObject({
-      metadata: { uid: before.metadata.uid },
-      status: before.status,
+
+    step('applies signed commits over HTTPS, each tenant by its shard', async () => {
+      [rest, shard] = await Promise.all(['kube-applier', 'kube-applier-a'].map(startPod));
+      expect((await readyAt('shop', first)).source.signer).toContain(signer.fingerprint);
+      await readyAt('existing', first);
+      expect([rest, shard].map(({ output }) => /"namespace":"shop"/.test(output()))).toEqual([false, true]);
     });
-    expect([await waybillOf('blog'), await waybillOf('shop/api')]).toEqual([undefined, undefined]);
-    expect(await cluster.get('RoleBinding', 'blog', 'kube-applier-delegate')).toBeUndefined();
 
-    const [rest, shard] = await Promise.all(['kube-applier', 'kube-applier-a'].map(startPod));
-    expect((await readyAt('shop', first)).source.signer).toContain(signer.fingerprint);
-    await readyAt('existing', first);
-    expect([rest, shard].map(({ output }) => /"namespace":"shop"/.test(output()))).toEqual([false, true]);
+    step('passes a webhook on to the shard that has the Waybill', async () => {
+      const second = commit({ 'shop/a.yaml': null });
+      const headers = { 'x-gitlab-event': 'Push Hook', 'x-gitlab-token': 'shared' };
+      expect((await fetch(`${rest.url}/api/v1/webhook`, { method: 'POST', headers, body: '{}' })).ok).toBe(
+        true,
+      );
+      await readyAt('shop', second);
+      expect(await cluster.get('ConfigMap', 'shop', 'a')).toBeUndefined();
+    });
 
-    // One shard hears of the push, and the other has the Waybill.
-    const second = commit({ 'shop/a.yaml': null });
-    const headers = { 'x-gitlab-event': 'Push Hook', 'x-gitlab-token': 'shared' };
-    expect((await fetch(`${rest.url}/api/v1/webhook`, { method: 'POST', headers, body: '{}' })).ok).toBe(
-      true,
-    );
-    await readyAt('shop', second);
-    expect(await cluster.get('ConfigMap', 'shop', 'a')).toBeUndefined();
+    step('sends a user to log in', async () => {
+      const login = new URL(
+        (await fetch(`${rest.url}/login`, { redirect: 'manual' })).headers.get('location'),
+      );
+      expect([login.origin, login.searchParams.get('redirect_uri')]).toEqual([
+        provider.issuer,
+        'https://applier.example.com',
+      ]);
+    });
 
-    const login = new URL((await fetch(`${rest.url}/login`, { redirect: 'manual' })).headers.get('location'));
-    expect([login.origin, login.searchParams.get('redirect_uri')]).toEqual([
-      provider.issuer,
-      'https://applier.example.com',
-    ]);
-    const budgets = [
-      'get',
-      'poddisruptionbudgets',
-      '-n',
-      home,
-      '-o=jsonpath={.items[*].status.expectedPods}',
-    ];
-    await eventually(async () => (await cluster.kubectl(budgets)) === '2');
-    // The namespace admits only restricted Pods.
-    await eventually(async () => (await cluster.list('Pod', home)).length === 3);
-    await expectUntouched('blog');
-    expect(await cluster.get('Deployment', 'shop', 'api')).toBeDefined();
-    await Promise.all([rest.stop(), shard.stop()]);
+    step('has restricted Pods, and a budget for them', async () => {
+      const budgets = [
+        'get',
+        'poddisruptionbudgets',
+        '-n',
+        home,
+        '-o=jsonpath={.items[*].status.expectedPods}',
+      ];
+      await eventually(async () => (await cluster.kubectl(budgets)) === '2');
+      // The namespace admits only restricted Pods.
+      await eventually(async () => (await cluster.list('Pod', home)).length === 3);
+    });
+
+    step('has deleted no workload of what it dropped', async () => {
+      await expectUntouched('blog');
+      expect(await cluster.get('Deployment', 'shop', 'api')).toBeDefined();
+      await Promise.all([rest.stop(), shard.stop()]);
+    });
   });
 
-  test('is rolled back, is the only one, and leaves the CRD and every workload when it goes', async () => {
+  test('is rolled back with its tenants', async () => {
     await release('rollback', '1');
     expect((await cluster.list('Waybill')).map(({ metadata }) => metadata.namespace)).toEqual([
       'blog',
@@ -214,19 +232,26 @@ describe.skipIf(!hasProgram('helm') || !sshd)('a release of the chart', () => {
       'shop',
       'shop',
     ]);
+  });
+
+  test('is the only one', async () => {
     const second = helm(['install', 'second', chartFolder], {
       kubeconfig: cluster.kubeconfig,
       values: [least],
     });
     await expect(second).rejects.toThrow('cannot be imported into the current release');
+  });
 
+  test('leaves the CRD and every workload when it goes', async () => {
     await release('upgrade', chartFolder, least, { tenants: [{ name: 'shop' }, existing] });
     await release('uninstall', []);
     expect(await cluster.get('Deployment', home, 'kube-applier')).toBeUndefined();
     expect(await cluster.list('Waybill')).toEqual([]);
     expect((await crd()).metadata.deletionTimestamp).toBeUndefined();
     for (const name of ['shop', 'blog', 'existing']) await expectUntouched(name);
+  });
 
+  test('can be installed again', async () => {
     await release('install', chartFolder, least, { tenants: [{ name: 'shop' }] });
     expect(await waybillOf('shop')).toBeDefined();
   });

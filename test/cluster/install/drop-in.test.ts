@@ -6,6 +6,7 @@ import { configMap, secret } from '../../support/manifests.js';
 import { launchOperator } from '../../support/operator.js';
 import { runProcess } from '../../support/owned.js';
 import { executable } from '../../support/programs.js';
+import { inSteps } from '../../support/steps.js';
 import { World } from '../../support/world.js';
 
 // The operator under the CRD and the ClusterRole of utilitywarehouse/kube-applier 3.8, made by stripping ours.
@@ -80,15 +81,14 @@ test('a feature that needs more rights names the rule', async () => {
   ]);
 });
 
-test('the core flow works, configured by variables alone', async () => {
-  const team = await world.namespace();
+inSteps('the core flow, configured by variables alone', (step) => {
+  let team;
   const commit = (files) =>
     world.repo.commit(
       Object.fromEntries(
         Object.entries(files).map(([name, content]) => [`prod/${team.name}/${name}`, content]),
       ),
     );
-  commit({ 'a.yaml': configMap('a'), 'b.yaml': configMap('b') });
   const options = {
     flags: { ...unsharded.flags, 'repo-remote': undefined, 'repo-sync-interval': undefined },
     env: {
@@ -101,44 +101,59 @@ test('the core flow works, configured by variables alone', async () => {
       OPEN_WORKLOADS: 'true',
     },
   };
-  await world.start(options);
-  await team.createWaybill();
-  expect(await team.until((status) => status?.lastRun)).toEqual({
-    lastRun: expect.objectContaining({ success: true, type: 'Scheduled run' }),
+
+  step('applies a folder', async () => {
+    team = await world.namespace();
+    commit({ 'a.yaml': configMap('a'), 'b.yaml': configMap('b') });
+    await world.start(options);
+    await team.createWaybill();
+    expect(await team.until((status) => status?.lastRun)).toEqual({
+      lastRun: expect.objectContaining({ success: true, type: 'Scheduled run' }),
+    });
   });
 
-  const hash = commit({ 'b.yaml': null });
-  expect((await team.ranAt(hash)).lastRun).toMatchObject({
-    type: 'Git polling run',
-    commit: hash.slice(0, 7),
-    output: 'configmap/a unchanged\nconfigmap/b pruned\n',
+  step('prunes what leaves git', async () => {
+    const hash = commit({ 'b.yaml': null });
+    expect((await team.ranAt(hash)).lastRun).toMatchObject({
+      type: 'Git polling run',
+      commit: hash.slice(0, 7),
+      output: 'configmap/a unchanged\nconfigmap/b pruned\n',
+    });
   });
-  expect((await world.operator.forceRun(team.name)).status).toBe(200);
-  await team.until(({ lastRun }) => lastRun.type === 'Forced run');
-  await world.cluster.patch('Waybill', team.name, 'main', { spec: { dryRun: true } });
-  await team.until(({ lastRun }) => lastRun.output.includes('dry run'));
-  await team.annotate({ 'kube-applier.io/force-run': '1' });
-  await team.until(({ lastRun }) => lastRun.type === 'Forced run');
 
-  await world.operator.stop('SIGTERM');
-  await world.start(options);
-  const metrics = await world.operator.metrics();
-  const label = `namespace="${team.name}"`;
-  for (const sample of [
-    `last_run_success{${label}} 1`,
-    `result_summary{${label},type="configmap",name="a",action="unchanged"} 1`,
-    `namespace_apply_count{${label},success="false"} 0`,
-    `waybill_spec_dry_run{${label}} 1`,
-    `waybill_spec_run_interval{${label}} 3600`,
-    `run_queue{${label},type="Forced run"} 0`,
-  ]) {
-    expect(metrics).toContain(`kube_applier_${sample}`);
-  }
-  expect(await (await fetch(`${world.operator.url}/ns/${team.name}`)).text()).toContain('configmap/a');
-  await team.ranAt(commit({ 'c.yaml': configMap('c') }));
-  expect(world.operator.output().match(/"type":"\w+","msg":"run started"/g)).toEqual([
-    '"type":"commit","msg":"run started"',
-  ]);
+  step('runs at the button, an edit and the annotation', async () => {
+    expect((await world.operator.forceRun(team.name)).status).toBe(200);
+    await team.until(({ lastRun }) => lastRun.type === 'Forced run');
+    await world.cluster.patch('Waybill', team.name, 'main', { spec: { dryRun: true } });
+    await team.until(({ lastRun }) => lastRun.output.includes('dry run'));
+    await team.annotate({ 'kube-applier.io/force-run': '1' });
+    await team.until(({ lastRun }) => lastRun.type === 'Forced run');
+  });
+
+  step('keeps its metrics and its page through a restart', async () => {
+    await world.operator.stop('SIGTERM');
+    await world.start(options);
+    const metrics = await world.operator.metrics();
+    const label = `namespace="${team.name}"`;
+    for (const sample of [
+      `last_run_success{${label}} 1`,
+      `result_summary{${label},type="configmap",name="a",action="unchanged"} 1`,
+      `namespace_apply_count{${label},success="false"} 0`,
+      `waybill_spec_dry_run{${label}} 1`,
+      `waybill_spec_run_interval{${label}} 3600`,
+      `run_queue{${label},type="Forced run"} 0`,
+    ]) {
+      expect(metrics).toContain(`kube_applier_${sample}`);
+    }
+    expect(await (await fetch(`${world.operator.url}/ns/${team.name}`)).text()).toContain('configmap/a');
+  });
+
+  step('runs only for the next commit after that', async () => {
+    await team.ranAt(commit({ 'c.yaml': configMap('c') }));
+    expect(world.operator.output().match(/"type":"\w+","msg":"run started"/g)).toEqual([
+      '"type":"commit","msg":"run started"',
+    ]);
+  });
 });
 
 test('nonsense that this CRD lets through gets one failed run with the cause', async () => {

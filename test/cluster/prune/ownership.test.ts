@@ -3,13 +3,13 @@ import type { Json } from '../../support/cluster.js';
 import { eventually } from '../../support/eventually.js';
 import { annotated, claim, configMap, deployment, secret } from '../../support/manifests.js';
 import { useModes } from '../../support/modes.js';
+import { inSteps } from '../../support/steps.js';
 import { type Tenant, resultOf } from '../../support/world.js';
 import { applyByHand, dismiss } from '../apply/by-hand.js';
 
 const { modes } = useModes();
 const one = { 'a.yaml': configMap('a') };
 const mark = 'kube-applier.io/owner';
-const inTurn = { concurrent: false };
 /** How other tools are asked to keep an object. */
 const requests: Record<string, Json> = {
   helm: { annotations: { 'helm.sh/resource-policy': 'keep' } },
@@ -19,7 +19,7 @@ const requests: Record<string, Json> = {
 };
 
 describe.concurrent.each(modes)('$name', ({ world, tenant, serverSide }) => {
-  describe('with the default scope', () => {
+  inSteps('with the default scope', (step) => {
     let team: Tenant;
     /** The status after the commit that removes `leaving.yaml`, and adds a Secret that something in there owns. */
     let status: Json;
@@ -45,7 +45,7 @@ describe.concurrent.each(modes)('$name', ({ world, tenant, serverSide }) => {
       status = await team.push({ 'leaving.yaml': null, 'login.yaml': secret('login') });
     });
 
-    test('the mark comes with the first write, and is not in a Pod template', inTurn, async () => {
+    step('the mark comes with the first write, and is not in a Pod template', async () => {
       const { metadata, spec } = await team.get('Deployment', 'web');
       expect(metadata.annotations[mark]).toBe(`${team.name}/deployment.apps/web`);
       expect(spec.template.metadata.annotations).toBeUndefined();
@@ -61,17 +61,17 @@ describe.concurrent.each(modes)('$name', ({ world, tenant, serverSide }) => {
       expect(writes).toHaveLength(1);
     });
 
-    test('a Secret that git has survives the pruning of its owner', inTurn, async () => {
+    step('a Secret that git has survives the pruning of its owner', async () => {
       await eventually(async () => !(await team.get('Secret', 'witness')));
       const { uid, ownerReferences } = (await team.get('Secret', 'login')).metadata;
       expect([uid, ownerReferences]).toEqual([child.metadata.uid, undefined]);
     });
 
-    test('a ServiceAccount with only a name is pruned', inTurn, async () => {
+    step('a ServiceAccount with only a name is pruned', async () => {
       expect(await team.names('ServiceAccount')).toEqual([]);
     });
 
-    test("what asks to be kept in another tool's words is kept, with the reason", inTurn, () => {
+    step("what asks to be kept in another tool's words is kept, with the reason", () => {
       for (const [name, { annotations, labels }] of Object.entries(requests)) {
         const { action, note } = resultOf(status, `persistentvolumeclaim/${name}`);
         expect([action, note]).toEqual([
@@ -81,14 +81,14 @@ describe.concurrent.each(modes)('$name', ({ world, tenant, serverSide }) => {
       }
     });
 
-    test('a pruned object is listed as terminating until it is gone', inTurn, async () => {
+    step('a pruned object is listed as terminating until it is gone', async () => {
       expect(resultOf(status, 'configmap/b').note).toContain('terminating, and waits for example.com/never');
       expect(resultOf(await team.force(), 'configmap/b').action).toBe('terminating');
       await world.cluster.patch('ConfigMap', team.name, 'b', { metadata: { finalizers: null } });
       expect(resultOf(await team.force(), 'configmap/b')).toBeUndefined();
     });
 
-    test('a copy of a Secret in another namespace stays, managed fields and all', inTurn, async () => {
+    step('a copy of a Secret in another namespace stays, managed fields and all', async () => {
       const target = await tenant(one);
       const { metadata, ...rest } = await team.get('Secret', 's');
       const { name, annotations, managedFields } = metadata;
@@ -99,7 +99,7 @@ describe.concurrent.each(modes)('$name', ({ world, tenant, serverSide }) => {
     });
   });
 
-  describe('with pruneScope: owned', () => {
+  inSteps('with pruneScope: owned', (step) => {
     let team: Tenant;
     /** The status after the commit that removes b, and adds an object that kubectl has applied. */
     let status: Json;
@@ -111,24 +111,20 @@ describe.concurrent.each(modes)('$name', ({ world, tenant, serverSide }) => {
       status = await team.push({ 'b.yaml': null, 'adopted.yaml': configMap('adopted') });
     });
 
-    test("it deletes its own objects, and nothing of anyone else's", inTurn, async () => {
+    step("it deletes its own objects, and nothing of anyone else's", async () => {
       await team.force();
       expect(await team.names('ConfigMap')).toEqual(['a', 'adopted', 'copy', 'theirs']);
     });
 
-    test(
-      'an object that kubectl applied gains the mark as unchanged, and is then pruned',
-      inTurn,
-      async () => {
-        expect(resultOf(status, 'configmap/adopted')).toEqual({
-          id: 'configmap/adopted',
-          action: 'unchanged',
-          source: `${team.name}/adopted.yaml`,
-        });
-        await team.push({ 'adopted.yaml': null });
-        expect(await team.names('ConfigMap')).toEqual(['a', 'copy', 'theirs']);
-      },
-    );
+    step('an object that kubectl applied gains the mark as unchanged, and is then pruned', async () => {
+      expect(resultOf(status, 'configmap/adopted')).toEqual({
+        id: 'configmap/adopted',
+        action: 'unchanged',
+        source: `${team.name}/adopted.yaml`,
+      });
+      await team.push({ 'adopted.yaml': null });
+      expect(await team.names('ConfigMap')).toEqual(['a', 'copy', 'theirs']);
+    });
   });
 
   test('an object that the delegate may read and not change stays in order without the mark', async () => {

@@ -6,6 +6,7 @@ import { eventually } from '../../support/eventually.js';
 import { markPodsReady } from '../../support/kubelet.js';
 import { configMap, secret } from '../../support/manifests.js';
 import { runProcess } from '../../support/owned.js';
+import { inSteps } from '../../support/steps.js';
 import { type Team, leave, nextRun, tenantWith } from './tenants.js';
 import { useWrappedWorld } from './wrapped-world.js';
 
@@ -23,7 +24,7 @@ describe.skipIf(!hasProgram('helm')).concurrent('charts', () => {
       objects.map(({ metadata }) => metadata.resourceVersion),
     );
 
-  test('one sees the server, keeps the password that it looks up, and then costs a scheduled run no process', async () => {
+  inSteps('one that looks things up', (step) => {
     const password =
       '{{ dig "data" "password" (randAlphaNum 20 | b64enc) (lookup "v1" "Secret" .Release.Namespace "login") }}';
     const has = (api: string) => `{{ .Capabilities.APIVersions.Has "${api}" }}`;
@@ -41,31 +42,40 @@ describe.skipIf(!hasProgram('helm')).concurrent('charts', () => {
         ),
       },
     );
-    const team = await world.tenant(files, { runInterval: 2 });
-    expect(team.first.lastRun.errorMessage).toBe('');
-    const versions = await versionsOf(team);
-    expect((await team.get('ConfigMap', 'seen')).data).toEqual({
-      version: expect.stringMatching(/^v1\.\d\d\.\d/),
-      apis: 'true false',
-      found: '4',
-    });
-    expect(team.first.warnings ?? []).toEqual([]);
+    let team, versions;
 
-    // A render depends on the APIs too, and other tests add CRDs to this cluster.
-    await eventually(async () => {
-      const calls = programs.calls(team.name).length;
-      await nextRun(team);
-      return programs.calls(team.name).length === calls;
+    step('sees the server', async () => {
+      team = await world.tenant(files, { runInterval: 2 });
+      expect(team.first.lastRun.errorMessage).toBe('');
+      versions = await versionsOf(team);
+      expect((await team.get('ConfigMap', 'seen')).data).toEqual({
+        version: expect.stringMatching(/^v1\.\d\d\.\d/),
+        apis: 'true false',
+        found: '4',
+      });
+      expect(team.first.warnings ?? []).toEqual([]);
     });
-    await world.cluster.create(team.name, configMap('outside'));
-    await nextRun(team);
-    expect((await team.get('ConfigMap', 'seen')).data.found).toBe('15');
-    await team.edit({ runInterval: 3600 });
-    await team.push({ 'values.yaml': { text: 'upgraded' } });
-    expect(await versionsOf(team)).toEqual(versions);
-    expect(await diff(team, { ...files, 'values.yaml': { text: 'upgraded' } })).toMatchObject({
-      code: 0,
-      stdout: '',
+
+    step('costs a scheduled run no process, until an answer changes', async () => {
+      // A render depends on the APIs too, and other tests add CRDs to this cluster.
+      await eventually(async () => {
+        const calls = programs.calls(team.name).length;
+        await nextRun(team);
+        return programs.calls(team.name).length === calls;
+      });
+      await world.cluster.create(team.name, configMap('outside'));
+      await nextRun(team);
+      expect((await team.get('ConfigMap', 'seen')).data.found).toBe('15');
+      await team.edit({ runInterval: 3600 });
+    });
+
+    step('keeps its password through an upgrade, and in a diff', async () => {
+      await team.push({ 'values.yaml': { text: 'upgraded' } });
+      expect(await versionsOf(team)).toEqual(versions);
+      expect(await diff(team, { ...files, 'values.yaml': { text: 'upgraded' } })).toMatchObject({
+        code: 0,
+        stdout: '',
+      });
     });
   });
 

@@ -6,6 +6,7 @@ import { configMap, delegateBinding, role, secret, waybill } from '../../support
 import { runProcess } from '../../support/owned.js';
 import { executable } from '../../support/programs.js';
 import { createRepository, writeFiles } from '../../support/repository.js';
+import { inSteps } from '../../support/steps.js';
 import {
   type Tenant,
   World,
@@ -31,113 +32,115 @@ async function has(team: Pick<Tenant, 'names' | 'until'>, ...names: string[]) {
   return team.until((status) => status.deployment.phase === 'deployed');
 }
 
-describe.concurrent('forEach over folders', () => {
-  const folder = (path: string, text = '') => ({ [`each/${path}/README`]: text });
-  let team: Tenant;
-  let both: string;
-  beforeAll(async () => {
-    world.repo.commit({ ...folder('apps/a'), ...folder('infra/dns') });
-    team = await world.tenant(template(), { forEach: { folders: ['each/apps/*', 'each/infra/*'] } });
-    await has(team, 'a', 'dns');
-  });
-
-  test.sequential('shows a new folder in a diff', async () => {
-    const clone = createRepository();
-    clone.git('pull', '--quiet', world.repo.path);
-    writeFiles(clone.path, folder('apps/b'));
-    const diff = await command(['diff', '--since', 'HEAD', '-l', `shard=${world.shard}`], clone.path);
-    expect(diff.stdout.match(/^#.*/gm)).toEqual([
-      `## ${team.name}`,
-      `# create configmap/b (${team.name}/a.yaml)`,
-    ]);
-  });
-
-  test.sequential('follows folders as they come and go, and not what is in them', async () => {
-    await world.fetched(world.repo.commit(folder('apps/a', 'A change inside a match.')));
-    both = world.repo.commit(folder('apps/b'));
-    expect(runsOf(await team.ranAt(both))).toHaveLength(2);
-    world.repo.commit({ 'each/apps/a': null });
-    expect((await has(team, 'b', 'dns')).deployment.number).toBe(3);
-  });
-
-  test.sequential('prunes nothing for an empty glob', async () => {
-    const renamed = await team.ranAt(world.repo.commit({ 'each/apps': null }));
-    expect(resultOf(renamed, 'configmap/b')).toMatchObject({
-      action: 'kept',
-      note: 'each/apps/* in spec.forEach.folders matches nothing',
+describe.concurrent('forEach', () => {
+  inSteps('over folders', (step) => {
+    const folder = (path: string, text = '') => ({ [`each/${path}/README`]: text });
+    let team: Tenant;
+    let both: string;
+    beforeAll(async () => {
+      world.repo.commit({ ...folder('apps/a'), ...folder('infra/dns') });
+      team = await world.tenant(template(), { forEach: { folders: ['each/apps/*', 'each/infra/*'] } });
+      await has(team, 'a', 'dns');
     });
-    await team.edit({ forEach: { folders: ['each/infra/*'] } });
-    await has(team, 'dns');
+
+    step('shows a new folder in a diff', async () => {
+      const clone = createRepository();
+      clone.git('pull', '--quiet', world.repo.path);
+      writeFiles(clone.path, folder('apps/b'));
+      const diff = await command(['diff', '--since', 'HEAD', '-l', `shard=${world.shard}`], clone.path);
+      expect(diff.stdout.match(/^#.*/gm)).toEqual([
+        `## ${team.name}`,
+        `# create configmap/b (${team.name}/a.yaml)`,
+      ]);
+    });
+
+    step('follows folders as they come and go, and not what is in them', async () => {
+      await world.fetched(world.repo.commit(folder('apps/a', 'A change inside a match.')));
+      both = world.repo.commit(folder('apps/b'));
+      expect(runsOf(await team.ranAt(both))).toHaveLength(2);
+      world.repo.commit({ 'each/apps/a': null });
+      expect((await has(team, 'b', 'dns')).deployment.number).toBe(3);
+    });
+
+    step('prunes nothing for an empty glob', async () => {
+      const renamed = await team.ranAt(world.repo.commit({ 'each/apps': null }));
+      expect(resultOf(renamed, 'configmap/b')).toMatchObject({
+        action: 'kept',
+        note: 'each/apps/* in spec.forEach.folders matches nothing',
+      });
+      await team.edit({ forEach: { folders: ['each/infra/*'] } });
+      await has(team, 'dns');
+    });
+
+    step('has the folders of the commit that it is pinned to', async () => {
+      await team.edit({ forEach: { folders: ['each/*/*'] }, revision: both });
+      await has(team, 'a', 'b', 'dns');
+    });
   });
 
-  test.sequential('has the folders of the commit that it is pinned to', async () => {
-    await team.edit({ forEach: { folders: ['each/*/*'] }, revision: both });
-    await has(team, 'a', 'b', 'dns');
-  });
-});
+  inSteps("over the branches of the operator's repository", (step) => {
+    const own = new World(sharedCluster());
+    const { git } = own.repo;
+    let team: Tenant;
+    beforeAll(async () => {
+      await own.start({ flags });
+      team = await own.tenant(template(), { forEach: { branches: ['preview/*'] } });
+    });
+    afterAll(() => own.stop());
 
-describe.concurrent("forEach over the branches of the operator's repository", () => {
-  const own = new World(sharedCluster());
-  const { git } = own.repo;
-  let team: Tenant;
-  beforeAll(async () => {
-    await own.start({ flags });
-    team = await own.tenant(template(), { forEach: { branches: ['preview/*'] } });
-  });
-  afterAll(() => own.stop());
+    step('is Ready with no match, and follows the first', async () => {
+      expect([condition(team.first, 'Ready').status, team.first.warnings]).toEqual([
+        'True',
+        ['spec.forEach.branches matches nothing, so nothing is applied or pruned'],
+      ]);
+      git('branch', 'preview/One');
+      await has(team, 'one');
+    });
 
-  test.sequential('is Ready with no match, and follows the first', async () => {
-    expect([condition(team.first, 'Ready').status, team.first.warnings]).toEqual([
-      'True',
-      ['spec.forEach.branches matches nothing, so nothing is applied or pruned'],
-    ]);
-    git('branch', 'preview/One');
-    await has(team, 'one');
-  });
+    step('does not run for a restart, another branch, or a push to a match', async () => {
+      const before = await team.status();
+      await own.operator.stop();
+      git('branch', 'other');
+      await own.start({ flags });
+      const unrelated = own.repo.commit({ 'README.md': 'Other words' });
+      git('branch', '--force', 'preview/One');
+      await own.fetched(unrelated);
+      await team.push(template('2'));
+      expect(runsOf(await team.status())).toHaveLength(runsOf(before).length + 1);
+    });
 
-  test.sequential('does not run for a restart, another branch, or a push to a match', async () => {
-    const before = await team.status();
-    await own.operator.stop();
-    git('branch', 'other');
-    await own.start({ flags });
-    const unrelated = own.repo.commit({ 'README.md': 'Other words' });
-    git('branch', '--force', 'preview/One');
-    await own.fetched(unrelated);
-    await team.push(template('2'));
-    expect(runsOf(await team.status())).toHaveLength(runsOf(before).length + 1);
-  });
+    step('finds what changed while it was down', async () => {
+      await own.operator.stop();
+      git('branch', '--move', 'preview/One', 'preview/two');
+      await own.start({ flags });
+      await has(team, 'two');
+    });
 
-  test.sequential('finds what changed while it was down', async () => {
-    await own.operator.stop();
-    git('branch', '--move', 'preview/One', 'preview/two');
-    await own.start({ flags });
-    await has(team, 'two');
-  });
+    step('gives a new branch the template that it was rolled back to', async () => {
+      expect(await command(['rollback', team.name, '--yes'])).toMatchObject({ code: 0 });
+      git('branch', 'preview/three');
+      await has(team, 'three', 'two');
+      for (const name of ['two', 'three']) expect((await team.get('ConfigMap', name)).data.version).toBe('1');
+    });
 
-  test.sequential('gives a new branch the template that it was rolled back to', async () => {
-    expect(await command(['rollback', team.name, '--yes'])).toMatchObject({ code: 0 });
-    git('branch', 'preview/three');
-    await has(team, 'three', 'two');
-    for (const name of ['two', 'three']) expect((await team.get('ConfigMap', name)).data.version).toBe('1');
-  });
+    step('prunes for a deleted branch, unless nothing matches then', async () => {
+      git('branch', '--delete', '--force', 'preview/three');
+      await has(team, 'two');
+      git('branch', '--delete', '--force', 'preview/two');
+      await team.until(({ warnings }) => /matches nothing/.test(warnings));
+      await has(team, 'two');
+      await team.edit({ forEach: { branches: ['preview/*', 'master'] } });
+      await has(team, 'master');
+    });
 
-  test.sequential('prunes for a deleted branch, unless nothing matches then', async () => {
-    git('branch', '--delete', '--force', 'preview/three');
-    await has(team, 'two');
-    git('branch', '--delete', '--force', 'preview/two');
-    await team.until(({ warnings }) => /matches nothing/.test(warnings));
-    await has(team, 'two');
-    await team.edit({ forEach: { branches: ['preview/*', 'master'] } });
-    await has(team, 'master');
-  });
-
-  test.sequential('has no use for branches once it retires, and comes to rest', async () => {
-    expect(await command(['resume', team.name])).toMatchObject({ code: 0 });
-    await team.edit({ retire: true });
-    const retired = await has(team);
-    await own.fetched(own.repo.commit());
-    await own.fetched(own.repo.commit());
-    expect(runsOf(await team.status()).length).toBeLessThanOrEqual(runsOf(retired).length + 1);
+    step('has no use for branches once it retires, and comes to rest', async () => {
+      expect(await command(['resume', team.name])).toMatchObject({ code: 0 });
+      await team.edit({ retire: true });
+      const retired = await has(team);
+      await own.fetched(own.repo.commit());
+      await own.fetched(own.repo.commit());
+      expect(runsOf(await team.status()).length).toBeLessThanOrEqual(runsOf(retired).length + 1);
+    });
   });
 });
 

@@ -7,6 +7,7 @@ import { configMap, secret } from '../../support/manifests.js';
 import { tempFolder } from '../../support/owned.js';
 import { createRepository } from '../../support/repository.js';
 import { createSopsKey, dataOnly } from '../../support/sops.js';
+import { inSteps } from '../../support/steps.js';
 import type { Tenant } from '../../support/world.js';
 import { leave, nextRun, tenantWith } from './tenants.js';
 import { useWrappedWorld } from './wrapped-world.js';
@@ -14,79 +15,89 @@ import { useWrappedWorld } from './wrapped-world.js';
 const { world, programs, diff, everythingShown } = useWrappedWorld();
 const key = await createSopsKey();
 
-describe.skipIf(!hasProgram('sops')).concurrent('SOPS files', () => {
-  const sealed = (value: string) => key.encrypt('f.yaml', configMap('c', { key: value }), ...dataOnly);
-  let team: Tenant;
-  beforeAll(async () => {
-    const keys = secret('kube-applier-sops', { 'key.txt': key.identity });
-    team = await tenantWith(world, [keys], { 'c.yaml': await sealed('first-hush') });
-  });
-  afterEach(async () => expect(await everythingShown(team)).not.toContain('-hush'));
-
-  test.sequential('are not applied with no key, or one in an item of another name', async () => {
-    expect(team.first.lastRun.errorMessage).toContain('encrypted with SOPS, and there is no key for it');
-    const misnamed = await team.edit({ sopsSecretRef: { name: 'kube-applier-sops' } });
-    expect(misnamed.lastRun.errorMessage).toContain('has no key in an item named *.agekey; it has key.txt');
-    expect(await team.names('ConfigMap')).toEqual([]);
-  });
-
-  test.sequential('are applied with the key of the Waybill, and shown in no diff', async () => {
-    await world.cluster.patch('Secret', team.name, 'kube-applier-sops', {
-      stringData: { 'a.agekey': key.identity },
+describe.skipIf(!hasProgram('sops')).concurrent('SOPS', () => {
+  inSteps('files', (step) => {
+    const sealed = (value: string) => key.encrypt('f.yaml', configMap('c', { key: value }), ...dataOnly);
+    let team: Tenant;
+    beforeAll(async () => {
+      const keys = secret('kube-applier-sops', { 'key.txt': key.identity });
+      team = await tenantWith(world, [keys], { 'c.yaml': await sealed('first-hush') });
     });
-    await team.force();
-    expect((await team.get('ConfigMap', 'c')).data).toEqual({ key: 'first-hush' });
-    const shown = await diff(team, { 'c.yaml': await sealed('second-hush') }, { SOPS_AGE_KEY: key.identity });
-    expect([shown.code, shown.stdout]).toEqual([1, expect.stringContaining('# change configmap/c')]);
-    expect(shown.stdout + shown.stderr).not.toContain('-hush');
-  });
+    afterEach(async () => expect(await everythingShown(team)).not.toContain('-hush'));
 
-  test.sequential('that were edited are applied only with spec.sopsIgnoreMac', async () => {
-    const renamed = await team.push({
-      'c.yaml': (await sealed('second-hush')).replace('name: c', 'name: d'),
+    step('are not applied with no key, or one in an item of another name', async () => {
+      expect(team.first.lastRun.errorMessage).toContain('encrypted with SOPS, and there is no key for it');
+      const misnamed = await team.edit({ sopsSecretRef: { name: 'kube-applier-sops' } });
+      expect(misnamed.lastRun.errorMessage).toContain('has no key in an item named *.agekey; it has key.txt');
+      expect(await team.names('ConfigMap')).toEqual([]);
     });
-    expect(renamed.lastRun.errorMessage).toContain('its MAC does not match');
-    await team.edit({ sopsIgnoreMac: true });
-    expect(await team.names('ConfigMap')).toEqual(['d']);
+
+    step('are applied with the key of the Waybill, and shown in no diff', async () => {
+      await world.cluster.patch('Secret', team.name, 'kube-applier-sops', {
+        stringData: { 'a.agekey': key.identity },
+      });
+      await team.force();
+      expect((await team.get('ConfigMap', 'c')).data).toEqual({ key: 'first-hush' });
+      const shown = await diff(
+        team,
+        { 'c.yaml': await sealed('second-hush') },
+        { SOPS_AGE_KEY: key.identity },
+      );
+      expect([shown.code, shown.stdout]).toEqual([1, expect.stringContaining('# change configmap/c')]);
+      expect(shown.stdout + shown.stderr).not.toContain('-hush');
+    });
+
+    step('that were edited are applied only with spec.sopsIgnoreMac', async () => {
+      const renamed = await team.push({
+        'c.yaml': (await sealed('second-hush')).replace('name: c', 'name: d'),
+      });
+      expect(renamed.lastRun.errorMessage).toContain('its MAC does not match');
+      await team.edit({ sopsIgnoreMac: true });
+      expect(await team.names('ConfigMap')).toEqual(['d']);
+    });
   });
 });
 
 describe.concurrent('variables', () => {
-  let team: Tenant;
-  beforeAll(async () => {
-    const from = [{ configMap: 'settings' }, { secret: 'hidden' }, { secret: 'absent', optional: true }];
-    const files = { 'c.yaml': configMap('c', { text: '${a} ${b} ${c}' }) };
-    team = await tenantWith(
-      world,
-      [
-        configMap('settings', { a: 'map', b: 'map', c: 'map' }),
-        secret('hidden', { b: 'Hush Hush!', c: 'secret' }),
-      ],
-      files,
-      { runInterval: 2, variables: { from, values: { c: 'spec' } } },
-    );
-  });
+  inSteps('from ConfigMaps and Secrets', (step) => {
+    let team: Tenant;
+    beforeAll(async () => {
+      const from = [{ configMap: 'settings' }, { secret: 'hidden' }, { secret: 'absent', optional: true }];
+      const files = { 'c.yaml': configMap('c', { text: '${a} ${b} ${c}' }) };
+      team = await tenantWith(
+        world,
+        [
+          configMap('settings', { a: 'map', b: 'map', c: 'map' }),
+          secret('hidden', { b: 'Hush Hush!', c: 'secret' }),
+        ],
+        files,
+        { runInterval: 2, variables: { from, values: { c: 'spec' } } },
+      );
+    });
 
-  test.sequential('are read as the delegate for each run', async () => {
-    expect((await team.get('ConfigMap', 'c')).data.text).toBe('map Hush Hush! spec');
-    await world.cluster.patch('ConfigMap', team.name, 'settings', { data: { a: 'edited' } });
-    await nextRun(team);
-    expect((await team.get('ConfigMap', 'c')).data.text).toBe('edited Hush Hush! spec');
-    await team.edit({ runInterval: 3600 });
-  });
+    step('are read as the delegate for each run', async () => {
+      expect((await team.get('ConfigMap', 'c')).data.text).toBe('map Hush Hush! spec');
+      await world.cluster.patch('ConfigMap', team.name, 'settings', { data: { a: 'edited' } });
+      await nextRun(team);
+      expect((await team.get('ConfigMap', 'c')).data.text).toBe('edited Hush Hush! spec');
+      await team.edit({ runInterval: 3600 });
+    });
 
-  test.sequential('of a Secret are masked', async () => {
-    const shown = await diff(team, { 'c.yaml': configMap('c', { text: 'no longer secret' }) });
-    expect([shown.code, shown.stdout]).toEqual([1, expect.not.stringContaining('Hush')]);
-    const refused = await team.push({ 'bad.yaml': configMap('bad', {}, { labels: { a: '${b}' } }) });
-    expect(refused.lastRun.errorMessage).toContain('metadata.labels');
-    expect(await everythingShown(team)).not.toContain('Hush');
-  });
+    step('of a Secret are masked', async () => {
+      const shown = await diff(team, { 'c.yaml': configMap('c', { text: 'no longer secret' }) });
+      expect([shown.code, shown.stdout]).toEqual([1, expect.not.stringContaining('Hush')]);
+      const refused = await team.push({ 'bad.yaml': configMap('bad', {}, { labels: { a: '${b}' } }) });
+      expect(refused.lastRun.errorMessage).toContain('metadata.labels');
+      expect(await everythingShown(team)).not.toContain('Hush');
+    });
 
-  test.sequential('fail the run if their source is missing', async () => {
-    const missing = await team.edit({ variables: { from: [{ configMap: 'absent' }] } });
-    expect(missing.lastRun.errorMessage).toBe(`spec.variables: ConfigMap ${team.name}/absent was not found`);
-    await leave(world, team);
+    step('fail the run if their source is missing', async () => {
+      const missing = await team.edit({ variables: { from: [{ configMap: 'absent' }] } });
+      expect(missing.lastRun.errorMessage).toBe(
+        `spec.variables: ConfigMap ${team.name}/absent was not found`,
+      );
+      await leave(world, team);
+    });
   });
 });
 

@@ -3,6 +3,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { eventually } from '../../support/eventually.js';
 import { configMap } from '../../support/manifests.js';
 import type { Operator } from '../../support/operator.js';
+import { inSteps } from '../../support/steps.js';
 import { type Tenant, World, sharedCluster } from '../../support/world.js';
 import { isRunning, wrapPrograms } from '../../support/wrapped-programs.js';
 
@@ -30,8 +31,7 @@ async function pair(flags: object) {
 }
 
 describe.concurrent('with leader election', () => {
-  describe('beside a standby and another shard', () => {
-    const inTurn = { concurrent: false };
+  inSteps('beside a standby and another shard', (step) => {
     let [leader, standby, otherShard]: Operator[] = [];
     let team: Tenant;
     beforeAll(async () => {
@@ -50,7 +50,7 @@ describe.concurrent('with leader election', () => {
       await team.createWaybill();
     });
 
-    test('a forced run or a webhook takes effect through either', inTurn, async () => {
+    step('a forced run or a webhook takes effect through either', async () => {
       const push = (operator: Operator) =>
         fetch(`${operator.url}/api/v1/webhook`, {
           method: 'POST',
@@ -69,7 +69,7 @@ describe.concurrent('with leader election', () => {
       expect([logged(standby, 'run started'), logged(otherShard, 'run started')]).toEqual([0, 0]);
     });
 
-    test('a clean stop hands over to the standby', inTurn, async () => {
+    step('a clean stop hands over to the standby', async () => {
       expect(await leader.stop('SIGTERM')).toBe(0);
       const leases = await cluster.list('Lease', 'kube-applier');
       const identity = (operator: Operator) =>

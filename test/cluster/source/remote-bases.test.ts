@@ -8,6 +8,7 @@ import { tempFolder } from '../../support/owned.js';
 import { listen } from '../../support/ports.js';
 import { createRepository } from '../../support/repository.js';
 import { createKey, sshd, startSshd } from '../../support/sshd.js';
+import { inSteps } from '../../support/steps.js';
 import { createSivKey } from '../../support/strongbox.js';
 import { World, sharedCluster } from '../../support/world.js';
 import { dismiss } from '../apply/by-hand.js';
@@ -46,23 +47,32 @@ describe.skipIf(!sshd).concurrent('remote bases over sshd', () => {
     return { ...team, first: await team.until(({ lastRun }) => lastRun) };
   }
 
-  test('the default key opens a base, and a moving ref is followed', async () => {
-    const team = await world.tenant({
-      'kustomization.yaml': { resources: [`${server.url(open.path)}//app?ref=master`] },
-    });
-    expect(team.first.objects).toEqual([
-      { id: 'configmap/open', action: 'created', source: `${server.url(open.path)}//app/c.yaml` },
-    ]);
-    open.commit({ 'app/c.yaml': configMap('open', { key: 'moved' }) });
-    await team.edit({ runTimeout: 800 });
-    expect((await team.get('ConfigMap', 'open')).data).toEqual({ key: 'moved' });
+  inSteps('the default key', (step) => {
+    let team;
 
-    const { lastRun } = await team.push({
-      'kustomization.yaml': { resources: [`${server.url(one.path)}//app`] },
+    step('opens a base', async () => {
+      team = await world.tenant({
+        'kustomization.yaml': { resources: [`${server.url(open.path)}//app?ref=master`] },
+      });
+      expect(team.first.objects).toEqual([
+        { id: 'configmap/open', action: 'created', source: `${server.url(open.path)}//app/c.yaml` },
+      ]);
     });
-    expect(lastRun.errorMessage).toMatch(/remote base .*one\.git: .*does not open that repository/);
-    expect(await team.names('ConfigMap')).toEqual(['open']);
-    await dismiss(world.cluster, team);
+
+    step('follows a ref that moves', async () => {
+      open.commit({ 'app/c.yaml': configMap('open', { key: 'moved' }) });
+      await team.edit({ runTimeout: 800 });
+      expect((await team.get('ConfigMap', 'open')).data).toEqual({ key: 'moved' });
+    });
+
+    step('fails on a repository that it does not open, and prunes nothing', async () => {
+      const { lastRun } = await team.push({
+        'kustomization.yaml': { resources: [`${server.url(one.path)}//app`] },
+      });
+      expect(lastRun.errorMessage).toMatch(/remote base .*one\.git: .*does not open that repository/);
+      expect(await team.names('ConfigMap')).toEqual(['open']);
+      await dismiss(world.cluster, team);
+    });
   });
 
   test('comments choose among several keys for one host', async () => {
@@ -149,19 +159,25 @@ describe.skipIf(!sshd).concurrent('remote bases over sshd', () => {
     await dismiss(world.cluster, team);
   });
 
-  test('a silent host is given up, and a token in a query is not shown', async () => {
+  test('a token in a query is not shown', async () => {
     const http = await startGitHttp();
     const team = await world.tenant({
       'kustomization.yaml': { resources: [`${http.url('/org/repo/main/all.yaml')}?token=t0ken-in-query`] },
     });
     expect(team.first.lastRun.errorMessage).toContain('all.yaml?token=***');
     expect(JSON.stringify(team.first)).not.toContain('t0ken-in-query');
+    http.stop();
+    await dismiss(world.cluster, team);
+  });
+
+  test('a silent host is given up', async () => {
+    const http = await startGitHttp();
     http.mode = 'silent';
-    const { lastRun } = await team.push({
+    const team = await world.tenant({
       'kustomization.yaml': { resources: [`${http.url(one.path)}//app?timeout=1`] },
     });
     http.stop();
-    expect(lastRun.errorMessage).toMatch(/remote base .*one\.git: .*timed out after 1s/);
+    expect(team.first.lastRun.errorMessage).toMatch(/remote base .*one\.git: .*timed out after 1s/);
     await dismiss(world.cluster, team);
   });
 

@@ -7,6 +7,7 @@ import { launchOperator } from '../../support/operator.js';
 import { tempFolder } from '../../support/owned.js';
 import { createRepository, writeFiles } from '../../support/repository.js';
 import { sshSigner } from '../../support/signing.js';
+import { inSteps } from '../../support/steps.js';
 import { World } from '../../support/world.js';
 import { dismiss } from '../apply/by-hand.js';
 import { live, ready, useSources, version } from './following.js';
@@ -19,51 +20,67 @@ describe.concurrent('signatures', () => {
     return repo.git('rev-parse', 'HEAD');
   };
 
-  test('spec.verify neither applies nor prunes from what no listed key signed, and names commit and key', async () => {
+  inSteps('spec.verify', (step) => {
     const [listed, stranger] = [sshSigner(), sshSigner()];
-    const { repo, url } = await served();
-    repo.commit({ 'b.yaml': configMap('b') });
-    const good = signed(repo, listed);
-    const team = await following(
-      { url },
-      { keys: { 'ci.sshpub': listed.publicKey } },
-      { verify: { secretRef: { name: 'keys' } } },
-    );
-    expect((await team.deploys(good)).source.signer).toBe(`SSH key ${listed.fingerprint} (ci.sshpub)`);
+    let repo, url, good, team;
 
-    const bare = repo.commit({ ...version('2'), 'b.yaml': null });
-    expect(await team.fails('NotVerified')).toBe(`commit ${bare.slice(0, 7)} is not signed`);
-    expect((await api(team, 'POST /preview')).status).toBe(422);
-    expect((await api(team, 'POST /rollback', { to: bare })).status).toBe(422);
-    await eventually(async () =>
-      expect((await api(team, `GET /commits/${bare}`)).body).toMatchObject({
-        state: 'failed',
-        reason: 'NotVerified',
-      }),
-    );
-    const foreign = signed(repo, stranger);
-    const status = await team.until(({ commit }) => commit.hash === foreign);
-    expect(ready(status).message).toMatch(`is signed by SSH key ${stranger.fingerprint}, which Secret`);
-    expect([status.deployed, await live(team), await team.names('ConfigMap')]).toEqual([
-      good,
-      '1',
-      ['a', 'b'],
-    ]);
-
-    await team.deploys(signed(repo, listed));
-    expect([await live(team), await team.names('ConfigMap')]).toEqual(['2', ['a']]);
-    await world.cluster.patch('Secret', team.name, 'keys', {
-      stringData: { 'ci.sshpub': stranger.publicKey },
+    step('names the key that signed what it applies', async () => {
+      ({ repo, url } = await served());
+      repo.commit({ 'b.yaml': configMap('b') });
+      good = signed(repo, listed);
+      team = await following(
+        { url },
+        { keys: { 'ci.sshpub': listed.publicKey } },
+        { verify: { secretRef: { name: 'keys' } } },
+      );
+      expect((await team.deploys(good)).source.signer).toBe(`SSH key ${listed.fingerprint} (ci.sshpub)`);
     });
-    expect(ready(await team.force()).reason).toBe('NotVerified');
 
-    repo.commit(version('3'));
-    repo.git(...stranger.settings, 'tag', '--sign', '--message', 'A release', 'v1');
-    expect((await team.edit({ source: { tag: 'v1' } })).source).toMatchObject({
-      tag: 'v1',
-      signer: expect.stringContaining(stranger.fingerprint),
+    step('refuses an unsigned commit, also in a preview and a rollback', async () => {
+      const bare = repo.commit({ ...version('2'), 'b.yaml': null });
+      expect(await team.fails('NotVerified')).toBe(`commit ${bare.slice(0, 7)} is not signed`);
+      expect((await api(team, 'POST /preview')).status).toBe(422);
+      expect((await api(team, 'POST /rollback', { to: bare })).status).toBe(422);
+      await eventually(async () =>
+        expect((await api(team, `GET /commits/${bare}`)).body).toMatchObject({
+          state: 'failed',
+          reason: 'NotVerified',
+        }),
+      );
     });
-    await dismiss(world.cluster, team);
+
+    step('neither applies nor prunes from what another key signed', async () => {
+      const foreign = signed(repo, stranger);
+      const status = await team.until(({ commit }) => commit.hash === foreign);
+      expect(ready(status).message).toMatch(`is signed by SSH key ${stranger.fingerprint}, which Secret`);
+      expect([status.deployed, await live(team), await team.names('ConfigMap')]).toEqual([
+        good,
+        '1',
+        ['a', 'b'],
+      ]);
+    });
+
+    step('applies the next commit that a listed key signed', async () => {
+      await team.deploys(signed(repo, listed));
+      expect([await live(team), await team.names('ConfigMap')]).toEqual(['2', ['a']]);
+    });
+
+    step('refuses that commit once its key is off the list', async () => {
+      await world.cluster.patch('Secret', team.name, 'keys', {
+        stringData: { 'ci.sshpub': stranger.publicKey },
+      });
+      expect(ready(await team.force()).reason).toBe('NotVerified');
+    });
+
+    step('takes the signature of a tag', async () => {
+      repo.commit(version('3'));
+      repo.git(...stranger.settings, 'tag', '--sign', '--message', 'A release', 'v1');
+      expect((await team.edit({ source: { tag: 'v1' } })).source).toMatchObject({
+        tag: 'v1',
+        signer: expect.stringContaining(stranger.fingerprint),
+      });
+      await dismiss(world.cluster, team);
+    });
   });
 
   test("-repo-verify-keys binds every Waybill of the operator's repository, whatever keys it lists itself", async () => {

@@ -10,6 +10,7 @@ import { runProcess, tempFolder } from '../../support/owned.js';
 import { executable } from '../../support/programs.js';
 import { createRepository } from '../../support/repository.js';
 import { sshd, startSshd } from '../../support/sshd.js';
+import { inSteps } from '../../support/steps.js';
 import { World } from '../../support/world.js';
 import { applyByHand, dismiss } from '../apply/by-hand.js';
 import { common, live, ready, useSources, version } from './following.js';
@@ -17,8 +18,7 @@ import { common, live, ready, useSources, version } from './following.js';
 const { world, forge, operatorsKey, stops, api, served, following } = await useSources();
 
 describe.concurrent('spec.source', () => {
-  describe('with a login of its own, step by step', () => {
-    const inTurn = { concurrent: false };
+  inSteps('with a login of its own', (step) => {
     let { server, repo, first, url } = {} as Awaited<ReturnType<typeof served>>;
     let team: Awaited<ReturnType<typeof following>>;
     let second: string;
@@ -30,11 +30,11 @@ describe.concurrent('spec.source', () => {
       );
     });
 
-    test('is followed, and named in the status', inTurn, async () => {
+    step('is followed, and named in the status', async () => {
       expect((await team.deploys(first)).source).toEqual({ url, ref: 'HEAD' });
     });
 
-    test('shows in the API and the metrics once its password is refused', inTurn, async () => {
+    step('shows in the API and the metrics once its password is refused', async () => {
       server.login = 'ana:second';
       second = repo.commit({ ...version('2'), 'b.yaml': configMap('b') });
       await eventually(async () =>
@@ -43,38 +43,34 @@ describe.concurrent('spec.source', () => {
       await world.operator.reports(`source_up{namespace="${team.name}",url="${url}"} 0`);
     });
 
-    test(
-      'is followed with the new password, by wait, the API, links and commit statuses',
-      inTurn,
-      async () => {
-        await world.cluster.patch('Secret', team.name, 'git', { stringData: { password: 'second' } });
-        const wait = ['wait', team.name, '--commit', second];
-        expect(
-          await runProcess(process.execPath, [executable, ...wait], { env: world.cluster.env }),
-        ).toMatchObject({ code: 0 });
-        await eventually(async () => (await api(team, `GET /commits/${first}`)).body.state === 'deployed');
-        await eventually(async () =>
-          expect((await api(team, 'GET ')).body).toMatchObject({
-            upToDate: true,
-            repository: { remote: url, commit: { hash: second } },
-          }),
+    step('is followed with the new password, by wait, the API, links and commit statuses', async () => {
+      await world.cluster.patch('Secret', team.name, 'git', { stringData: { password: 'second' } });
+      const wait = ['wait', team.name, '--commit', second];
+      expect(
+        await runProcess(process.execPath, [executable, ...wait], { env: world.cluster.env }),
+      ).toMatchObject({ code: 0 });
+      await eventually(async () => (await api(team, `GET /commits/${first}`)).body.state === 'deployed');
+      await eventually(async () =>
+        expect((await api(team, 'GET ')).body).toMatchObject({
+          upToDate: true,
+          repository: { remote: url, commit: { hash: second } },
+        }),
+      );
+      for (const path of [`/ns/${team.name}`, `/?q=${team.name}`])
+        expect(await (await fetch(world.operator.url + path)).text()).toContain(
+          `href="${url}/commit/${second.slice(0, 7)}`,
         );
-        for (const path of [`/ns/${team.name}`, `/?q=${team.name}`])
-          expect(await (await fetch(world.operator.url + path)).text()).toContain(
-            `href="${url}/commit/${second.slice(0, 7)}`,
-          );
-        await eventually(() =>
-          forge.requests.some(({ path }) => path === `/api/v1/repos${repo.path}/statuses/${second}`),
-        );
-      },
-    );
+      await eventually(() =>
+        forge.requests.some(({ path }) => path === `/api/v1/repos${repo.path}/statuses/${second}`),
+      );
+    });
 
-    test('prunes what leaves it', inTurn, async () => {
+    step('prunes what leaves it', async () => {
       await team.deploys(repo.commit({ 'b.yaml': null }));
       expect(await team.names('ConfigMap')).toEqual(['a']);
     });
 
-    test("is closed to another Waybill, and is never sent the operator's login", inTurn, async () => {
+    step("is closed to another Waybill, and is never sent the operator's login", async () => {
       const stranger = await following({ url });
       expect(await stranger.fails('SourceFailed')).toMatch(`cannot fetch ${url}`);
       expect(await live(stranger)).toBeUndefined();
@@ -85,7 +81,7 @@ describe.concurrent('spec.source', () => {
       await dismiss(world.cluster, stranger);
     });
 
-    test('is kept on disk until its Waybill goes', inTurn, async () => {
+    step('is kept on disk until its Waybill goes', async () => {
       const copies = (folder = String(world.operator.flags['repo-dest'])) =>
         readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter(
           (name) =>

@@ -171,7 +171,11 @@ describe.skipIf(!chromiumPath)('in chromium', () => {
     await shows(page.locator('#standing'), 'is live');
     await lists(page, ['run', 'api']);
     await expectUsable(page);
+  });
 
+  test("an app's buttons act on it alone, with JavaScript and without", async () => {
+    const team = await namespaceWith({ main: { 'a.yaml': configMap('c') }, run: { 'a.yaml': 'kind: [' } });
+    const page = await open(`/ns/${team.name}`);
     await page.getByRole('link', { name: 'run', exact: true }).click();
     await shows(page.locator('h1'), `${team.name}/run Failed`);
     await press(page, 'Pause');

@@ -191,7 +191,7 @@ describe.skipIf(!chromiumPath)('under a path prefix, in chromium', () => {
     expect((await api(`/namespaces/${team.name}`)).body.revisions).toHaveLength(3);
   });
 
-  test('a hand edit is in the headline, and drift names its field and author', async () => {
+  test('a hand edit is in the headline, and a deletion among the workloads', async () => {
     const team = await world.tenant({ 'web.yaml': deployment('web') });
     const page = await open(`/ns/${team.name}`);
     await shows(page.locator('#standing'), 'is applied');
@@ -201,8 +201,11 @@ describe.skipIf(!chromiumPath)('under a path prefix, in chromium', () => {
     await shows(page.locator('#standing'), /The cluster differs from git.*image \(kubectl-set/);
     await world.cluster.delete('Deployment', team.name, 'web');
     await shows(page.locator('#workloads'), 'In git, but not in the cluster');
+  });
 
-    await team.edit({ selfHeal: true });
+  test('drift names its field and author', async () => {
+    const team = await world.tenant({ 'web.yaml': deployment('web') }, { selfHeal: true });
+    const page = await open(`/ns/${team.name}`);
     await page.getByRole('button', { name: 'Pause' }).click();
     await shows(page.locator('#held-by'), 'Paused by anonymous');
     await team.kubectl('set', 'image', 'deployment/web', 'app=other:2');
