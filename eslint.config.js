@@ -57,7 +57,7 @@ export default defineConfig(
   {
     files: ['src/**/*.ts'],
     extends: [ts.configs.strictTypeChecked],
-    languageOptions: { parserOptions: { projectService: true } },
+    languageOptions: { parserOptions: { project: 'tsconfig.json' } },
     plugins: { project: { rules: { 'no-import-cycle': noImportCycle } } },
     rules: {
       'project/no-import-cycle': 'error',

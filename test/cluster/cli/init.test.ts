@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { loadAll } from 'js-yaml';
-import { afterEach, describe, expect, test } from 'vitest';
+import { afterAll, afterEach, describe, expect, test } from 'vitest';
 import { type Json, readManifests, uniqueName } from '../../support/cluster.js';
 import { eventually } from '../../support/eventually.js';
 import { startGitHttp } from '../../support/git-http.js';
@@ -34,15 +34,14 @@ const init = async (...args: string[]) => {
 const apply = (text: string) => world.cluster.kubectl(['apply', '--server-side', '-f', '-'], text);
 
 // No test reads the Waybills of another, and those that are left would be looked at with each commit.
-afterEach(async () => {
+async function deleteWaybills() {
   for (const { metadata } of await world.cluster.list('Waybill'))
-    await world.cluster.client.request(
-      'DELETE',
-      `/apis/kube-applier.io/v1alpha1/namespaces/${metadata.namespace}/waybills`,
-    );
-});
+    await world.cluster.deleteAll('Waybill', metadata.namespace);
+}
 
 describe('init', () => {
+  afterEach(deleteWaybills);
+
   test('prints the objects of manifests/base/client, and quotes a name that YAML would misread', async () => {
     const { stdout } = await cli('init', 'no', '-repository-path', 'teams/no', '-dry-run');
     const base = readManifests('manifests/base/client/kustomization.yaml')[0]
@@ -125,6 +124,7 @@ inSteps('--rights', (step) => {
     cli('init', `store/${app}`, '--rights', join(world.repo.path, 'store', app));
   const run = () => cli('run', 'store/api', '--wait');
   let printed;
+  afterAll(deleteWaybills);
 
   step('prints nothing for an app that needs no more than admin', async () => {
     const { cluster, repo } = world;
@@ -178,6 +178,8 @@ inSteps('--rights', (step) => {
 });
 
 describe('a template makes a child for each match, and takes all of it away with the match', () => {
+  afterEach(deleteWaybills);
+
   /** Waits until the namespace holds just these. */
   const holds = (namespace: string, wanted: string[]) =>
     eventually(async () => {

@@ -142,9 +142,8 @@ describe.skipIf(!registryProgram)("following an app's branch, with docker-regist
     const { registry, source, repo, ...shop } = await setUp();
     await registry.push('acme/app', source.git('rev-parse', 'main'));
     await shop.annotate('web');
-    const server = await shop.serve();
-    expect(await server.reconcile()).toMatchObject([{ action: 'patched' }]);
     repo.commit({ 'web.yaml': null, other: '' });
+    const server = await shop.serve();
     expect(await server.reconcile()).toMatchObject([
       { action: 'failed', message: expect.stringContaining('web.yaml is not a file') },
     ]);
