@@ -1,5 +1,5 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import { existsSync, readFileSync, readdirSync } from 'node:fs';
+import { accessSync, constants, readFileSync, readdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { Failure, codeOf, messageOf } from './failure.js';
 import { abortReason } from './time.js';
@@ -108,8 +108,16 @@ export function ticksIfAsleep(pid: number | undefined, mostKiB: number): number 
   }
 }
 
-export function isInstalled(program: string, { PATH = '' }: Environment): boolean {
-  return PATH.split(delimiter).some((folder) => existsSync(join(folder, program)));
+/** Whether `runChild` would find it. */
+export function isInstalled(program: string, { PATH = '/usr/bin:/bin' }: Environment): boolean {
+  return PATH.split(delimiter).some((folder) => {
+    try {
+      accessSync(join(folder, program), constants.X_OK);
+      return true;
+    } catch {
+      return false;
+    }
+  });
 }
 
 export function requireProgram(program: string, env: Environment): void {
