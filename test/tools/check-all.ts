@@ -6,7 +6,7 @@ import { controlPlaneKind, noControlPlane } from '../control-plane/start.js';
 import { testOnNode } from '../node/launch.js';
 import { buildProgram, programNames } from '../programs/build.js';
 import { chromiumNames, findProgram } from '../support/programs.js';
-import { checkBeside, checkCrd, conclude, newReport, run } from './steps.js';
+import { checkBeside, checkCrd, checkTypes, conclude, newReport, run } from './steps.js';
 import { Tally } from './tally.js';
 
 const isDebian =
@@ -65,11 +65,8 @@ await getPrograms();
 // No test waits for the other checks. They use the CPU that the build and the tests with a kubelet leave idle.
 const checks = Promise.all([
   checkBeside(tally, 'lint', ['eslint', '.']),
-  checkBeside(tally, 'types', ['tsc'])
+  checkTypes(tally)
     .then(() => checkBeside(tally, 'format', ['prettier', '--check', '.']))
-    .then(() =>
-      checkBeside(tally, 'types of the demo, benchmark and test tools', ['tsc', '--project', 'test/tools']),
-    )
     .then(() => checkCrd(tally)),
 ]);
 const problem = await controlPlane;

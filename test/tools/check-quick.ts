@@ -2,7 +2,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { projectRoot } from '../support/programs.js';
-import { checkBeside, checkCrd, conclude, newReport, run } from './steps.js';
+import { checkBeside, checkCrd, checkTypes, conclude, newReport, run } from './steps.js';
 import { Tally } from './tally.js';
 
 /** These spend their time in a cluster, in git, Helm, kustomize and the like, or on generated input. */
@@ -12,18 +12,11 @@ const files = readdirSync(join(projectRoot, 'test'), { recursive: true, encoding
   .map((file) => `test/${file}`);
 
 const tally = new Tally();
-const cache = (name: string) => `node_modules/.cache/check/${name}`;
-const cached = (name: string) => ['--cache', '--cache-location', cache(name)];
-const types = (name: string) => ['tsc', '--incremental', '--tsBuildInfoFile', cache(name)];
+const cached = (name: string) => ['--cache', '--cache-location', `node_modules/.cache/check/${name}`];
 
 // Lint takes longest, so it has a core to itself.
 const lint = checkBeside(tally, 'lint', ['eslint', '.', ...cached('eslint')]);
-await checkBeside(tally, 'types', types('src'));
-await checkBeside(tally, 'types of the demo, benchmark and test tools', [
-  ...types('tools'),
-  '--project',
-  'test/tools',
-]);
+await checkTypes(tally);
 const report = newReport(tally);
 await Promise.all([
   lint,

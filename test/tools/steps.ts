@@ -28,6 +28,11 @@ export async function checkBeside(tally: Tally, title: string, [tool, ...args]: 
   tally.record(title, code === 0);
 }
 
+export async function checkTypes(tally: Tally) {
+  await checkBeside(tally, 'types', ['tsc']);
+  await checkBeside(tally, 'types of the demo, benchmark and test tools', ['tsc', '--project', 'test/tools']);
+}
+
 export async function checkCrd(tally: Tally) {
   const generated = await runProcess(process.execPath, ['--import', 'tsx', 'crds/generate.ts'], {
     cwd: projectRoot,
