@@ -20,7 +20,7 @@ const eachFile = 'test/support/each-file.ts';
 export default defineConfig({
   test: {
     // A file waits about half of its time. All share one API server, which bounds what more cores can give.
-    maxWorkers: Math.min(2 * availableParallelism(), 8),
+    maxWorkers: Math.min(2 * availableParallelism() + 1, 8),
     sequence: { sequencer: SlowestFirst },
     projects: [
       {

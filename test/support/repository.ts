@@ -1,5 +1,13 @@
 import { execFileSync } from 'node:child_process';
-import { appendFileSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { dump } from 'js-yaml';
 import { tempFolder } from './owned.js';
@@ -65,13 +73,24 @@ export function createRepository({
   git('init', '--quiet', `--initial-branch=${branch}`);
   appendFileSync(join(path, '.git/config'), settings);
   const answers = new Map<string, boolean>();
+  /** Of the commits that `commit` has made. */
+  const parents = new Map<string, string | undefined>();
+  const follows = (later: string | undefined, earlier: string): boolean =>
+    !!later && (later === earlier || follows(parents.get(later), earlier));
+  /** The branch's commit, if it has a file of its own. */
+  const tip = () => {
+    const [, branch = '-'] = /^ref: (.*)/.exec(readFileSync(join(path, '.git/HEAD'), 'utf8')) ?? [];
+    const file = join(path, '.git', branch);
+    return existsSync(file) ? readFileSync(file, 'utf8').trim() : undefined;
+  };
   return {
     path,
     git,
     /** Whether any of `commits` is `ancestor` or follows it. Tests ask in a loop, and git need answer only once. */
     includes(commits: string | string[], ancestor: string): boolean {
       const all = [commits].flat();
-      if (all.includes(ancestor)) return true;
+      if (all.some((commit) => follows(commit, ancestor))) return true;
+      if (all.every((commit) => follows(ancestor, commit))) return false;
       const key = `${all} ${ancestor}`;
       if (!answers.has(key)) answers.set(key, !git('rev-list', '-1', ancestor, '--not', ...all));
       return answers.get(key)!;
@@ -80,8 +99,12 @@ export function createRepository({
     commit(files: Record<string, Content> = {}, message = 'Change manifests'): string {
       writeFiles(path, files);
       // A shell starts programs for less than this process does.
-      const script = 'git add --all && git commit --quiet --allow-empty --message "$1" && git rev-parse HEAD';
-      return run('sh', '-c', script, 'commit', message);
+      const script = 'git add --all && exec git commit --quiet --allow-empty --message "$1"';
+      const parent = tip();
+      run('sh', '-c', script, 'commit', message);
+      const hash = tip() ?? git('rev-parse', 'HEAD');
+      parents.set(hash, parent);
+      return hash;
     },
   };
 }
