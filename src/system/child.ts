@@ -131,8 +131,8 @@ function startFailure(program: string, error?: unknown): Failure {
 }
 
 /**
- * A third of the start of kubectl, and of Helm, goes to loading kubectl's help texts. The French catalogue has seven
- * of them, and no message of a command is ever looked up there. No C library knows this encoding, so a shell ignores it.
+ * A third of the start of kubectl, and of Helm, goes to loading kubectl's help texts. The French catalogue has only
+ * seven, and the commands that we run look up no message there. No C library knows this encoding, so a shell ignores it.
  */
 export const withoutHelpTexts = { LANG: 'fr_FR.none' };
 
