@@ -138,12 +138,13 @@ describe.skipIf(!registryProgram)("following an app's branch, with docker-regist
     expect(await (await fetch(`${server.api}/status`)).text()).toMatch(/ web +true +main +acme\/app\n/);
   });
 
-  it('fails for a file that is gone', async () => {
+  it('fails once a file that was up to date is gone', async () => {
     const { registry, source, repo, ...shop } = await setUp();
     await registry.push('acme/app', source.git('rev-parse', 'main'));
     await shop.annotate('web');
-    repo.commit({ 'web.yaml': null, other: '' });
     const server = await shop.serve();
+    await eventually(async () => expect(await server.reconcile()).toMatchObject([{ action: 'up_to_date' }]));
+    repo.commit({ 'web.yaml': null, other: '' });
     expect(await server.reconcile()).toMatchObject([
       { action: 'failed', message: expect.stringContaining('web.yaml is not a file') },
     ]);
